@@ -1,0 +1,35 @@
+"""carew-sql: which water mains to renew next, and why, as SQL queries."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from carew_udfs.errors import InputError
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+    from carew_sql.summary import Summary
+
+__all__ = ["InputError", "connect", "refresh", "register"]
+
+
+def connect(database: str | Path | None = None, read_only: bool = False) -> "DuckDBPyConnection":
+    """A plain DuckDB connection with the functions added. With no path, it is in memory."""
+    from carew_sql.database import open_database
+
+    return register(open_database(database, read_only))
+
+
+def register(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":
+    """Add the functions to a connection, or to a cursor. Nothing is stored in its database."""
+    from carew_sql.bridge import add_functions
+
+    add_functions(connection)
+    return connection
+
+
+def refresh(config: str | Path = "carew.toml") -> "Summary":
+    """Load, clean, fit and forecast as `config` says, and replace the mart if all went well."""
+    from carew_sql.refreshing import run_refresh
+
+    return run_refresh(Path(config))

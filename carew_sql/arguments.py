@@ -1,0 +1,49 @@
+"""The types of the arguments that SQL functions and carew.toml share, and their error messages."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, ValidationError
+
+from carew_udfs.errors import InputError
+
+
+def _day(month: int, day: int) -> Callable[[Any], Any]:
+    def convert(value: Any) -> Any:
+        if isinstance(value, str) and value.isdigit():
+            value = int(value)
+        if isinstance(value, datetime):
+            return value.date()
+        if isinstance(value, int) and 1000 <= value <= 9999:
+            return date(value, month, day)
+        if value is None or isinstance(value, date | str):
+            return value
+        raise ValueError("should be a date, such as 2016-12-31, or a year")
+
+    return convert
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list) else [value]
+
+
+FirstDay = Annotated[date | None, BeforeValidator(_day(1, 1))]  # a year means its 1 January
+LastDay = Annotated[date | None, BeforeValidator(_day(12, 31))]  # a year means its 31 December
+Years = Annotated[float, Field(gt=0, le=200)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+CalendarYears = Annotated[list[Annotated[int, Field(ge=1000, le=9998)]], BeforeValidator(_listed)]
+Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(_listed)]
+
+
+def problem(detail: Any) -> str:
+    """What is wrong with a value, from one of pydantic's error details."""
+    message = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return f"is {detail['input']!r:.80}, but {message[0].lower()}{message[1:]}"
+
+
+def argument_error(error: ValidationError) -> InputError:
+    detail = error.errors()[0]
+    if detail["type"].startswith("missing") or detail["input"] is None:
+        return InputError(f"The argument {detail['loc'][0]} is null. Give it a value.")
+    return InputError(f"The argument {detail['loc'][0]} {problem(detail)}.")

@@ -1,0 +1,103 @@
+"""The setting of a backtest: what the models may see, and what they are scored on."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import Annotated, Any
+
+import pyarrow as pa
+from pydantic import BaseModel, ConfigDict, Field
+
+from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
+from carew_sql.inventory import Inventory
+from carew_sql.saved_model import model_options
+from carew_sql.workspace import Window, Workspace
+from carew_udfs.errors import InputError
+from carew_udfs.failures.catalogue import model_named
+from carew_udfs.failures.fitting import fit_model
+from carew_udfs.failures.forecasting import forecast_model
+from carew_udfs.failures.records import Records, years_after, years_before
+from carew_udfs.validation.backtesting import RULES, Ranking, Trial
+
+
+class Setting(BaseModel):
+    """The arguments that every backtest function takes."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
+
+    model: Names
+    pipes: pa.Table
+    failures: pa.Table
+    covariates: Names | None = None
+    strata: str | None = None
+    records_from: FirstDay = None
+    records_to: LastDay = None
+    missing_years: CalendarYears | None = None
+    failure_type: str | None = None
+    options: dict[str, Any] = {}
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    def whole_records(self) -> Workspace:
+        for name in self.model:
+            if name not in RULES:
+                model_options(model_named(name), self.options)
+        inventory = Inventory.of(self.pipes, self.failures, self.failure_type)
+        window = Window.of(self.records_from, self.records_to, self.missing_years)
+        return Workspace(inventory, window).require_whole_window()
+
+
+@dataclass(frozen=True)
+class Backtest:
+    setting: Setting
+    training: Workspace
+    test_to: date
+    years: float
+    trial: Trial
+
+    @classmethod
+    def of(
+        cls,
+        setting: Setting,
+        whole: Workspace,
+        train_to: date | None,
+        years: float,
+        train_from: date | None = None,
+    ) -> "Backtest":
+        train_to = train_to or years_before(whole.records_to, years)
+        test_to = years_after(train_to, years)
+        if test_to > whole.records_to or train_to < whole.records_from:
+            raise InputError(
+                f"The records run from {whole.records_from} to {whole.records_to}, so they cannot "
+                f"train a model to {train_to} and test it to {test_to}. Change train_to or years."
+            )
+        # The start is inferred anew, so that no later failure has a say in it.
+        first = train_from or whole.asked.records_from
+        training = Workspace(
+            whole.inventory, replace(whole.asked, records_from=first, records_to=train_to)
+        )
+        test = Workspace(
+            whole.inventory,
+            replace(whole.asked, records_from=train_to + timedelta(1), records_to=test_to),
+        )
+        return cls(setting, training, test_to, years, Trial.of(training.records, test.records))
+
+    def ranking(self, name: str, records: Records | None = None, **changes: Any) -> Ranking:
+        """Fit on the training records (or on `records`, a variation of them), and forecast."""
+        setting, model = self.setting.model_copy(update=changes), model_named(name)
+        records = records or self.training.records
+        covariates = None if model.covariates is None else setting.covariates
+        options = model_options(model, setting.options)
+        fitted = fit_model(model, records, covariates, setting.strata or model.strata, options)
+        return self.trial.ranking_by(model.name, forecast_model(model, fitted, records, self.years))
+
+    def rankings(self) -> list[Ranking]:
+        """The models asked for, then the two rules."""
+        models = [self.ranking(name) for name in self.setting.model if name not in RULES]
+        return models + self.trial.rules()
+
+    def scores(self) -> list[dict[str, Any]]:
+        period = {
+            "train_from": self.training.records_from,
+            "train_to": self.training.records_to,
+            "test_to": self.test_to,
+        }
+        return [period | row for row in self.trial.scores(self.rankings(), self.setting.seed)]

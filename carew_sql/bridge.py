@@ -1,0 +1,50 @@
+"""The bridge from table macros to Python.
+
+DuckDB's client registers scalar functions only. So a macro packs its arguments and its input
+tables (`_rows`) into one struct, a scalar function answers with a list of rows or an error message,
+and `_result` unpacks that. The macro `name` calls `_name_udf`, whose columns are given after
+"Returns:" in the macro's comment, and which runs the handler `name` in `carew_sql.functions`.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import duckdb
+from duckdb.func import FunctionNullHandling, PythonUDFType
+
+from carew_sql.macros import macros
+
+
+def add_functions(connection: duckdb.DuckDBPyConnection) -> None:
+    # Connections to one database share its scalar functions, though not its temporary macros.
+    found = connection.execute(
+        "select function_name from duckdb_functions() where suffix(function_name, '_udf')"
+    )
+    registered = {name for (name,) in found.fetchall()}
+    for macro in macros():
+        if macro.returns is not None and _udf_name(macro.name) not in registered:
+            connection.create_function(
+                _udf_name(macro.name),
+                _udf(macro.name, macro.returns),
+                None,
+                connection.sqltype(f"struct(error varchar, rows struct({macro.returns})[])"),
+                type=PythonUDFType.ARROW,
+                null_handling=FunctionNullHandling.SPECIAL,
+                side_effects=True,  # or it would run at EXPLAIN, and once per use of its result
+            )
+    connection.execute(";\n".join(macro.sql for macro in macros()))
+
+
+def _udf_name(macro: str) -> str:
+    return f"_{macro.lstrip('_')}_udf"
+
+
+@cache  # DuckDB keeps no reference of its own once the connection that registered it is closed
+def _udf(macro: str, returns: str) -> Callable[[Any], Any]:
+    def answer(calls: Any) -> Any:
+        from carew_sql.calls import answer_calls
+
+        return answer_calls(macro.lstrip("_"), returns, calls)
+
+    return answer

@@ -1,0 +1,67 @@
+"""Creates the tables and views of the SQL files, each after those that it reads."""
+
+from collections.abc import Collection
+from functools import cache
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import sqlglot
+from duckdb import DuckDBPyConnection
+from sqlglot import exp
+
+from carew_sql.resources import resource
+
+LAYERS = ("clean", "views", "features", "mart")
+
+
+@cache
+def files() -> dict[str, Path]:
+    """Each object's file. One in sql/mart is in the schema `mart`."""
+    return {
+        f"mart.{path.stem}" if layer == "mart" else path.stem: path
+        for layer in LAYERS
+        for path in sorted((resource("sql") / layer).glob("*.sql"))
+    }
+
+
+@cache
+def query(name: str) -> str:
+    return files()[name].read_text(encoding="utf-8")
+
+
+@cache
+def inputs(name: str) -> tuple[str, ...]:
+    """The tables that an object's query reads."""
+    tree = sqlglot.parse_one(query(name), dialect="duckdb")
+    steps = {cte.alias for cte in tree.find_all(exp.CTE)}
+    read = {f"{t.db}.{t.name}" if t.db else t.name for t in tree.find_all(exp.Table) if t.name}
+    return tuple(sorted(read - steps))
+
+
+def build_order(targets: Collection[str], existing: Collection[str] = ()) -> list[str]:
+    """The targets and what they need, inputs first, leaving out what exists."""
+    graph: dict[str, list[str]] = {}
+    pending = [name for name in targets if name not in existing]
+    while pending:
+        name = pending.pop()
+        if name not in graph:
+            graph[name] = [i for i in inputs(name) if i in files() and i not in existing]
+            pending += graph[name]
+    return list(TopologicalSorter(graph).static_order())
+
+
+class Builder:
+    """Builds objects on one connection, as tables unless they are named in `views`."""
+
+    def __init__(
+        self, connection: DuckDBPyConnection, given: Collection[str], views: Collection[str]
+    ) -> None:
+        self.connection = connection
+        self.existing = set(given)
+        self.views = views
+
+    def build(self, *targets: str) -> None:
+        for name in build_order(targets, self.existing):
+            kind = "view" if name in self.views else "table"
+            self.connection.execute(f"create or replace {kind} {name} as {query(name)}")
+            self.existing.add(name)

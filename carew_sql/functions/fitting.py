@@ -1,0 +1,44 @@
+"""Fitting a model, and reading its terms."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pyarrow as pa
+
+from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
+from carew_sql.functions import Result
+from carew_sql.inventory import Inventory
+from carew_sql.saved_model import SavedModel, model_options, model_row
+from carew_sql.workspace import Window, Workspace
+from carew_udfs.failures.catalogue import model_named
+from carew_udfs.failures.fitting import fit_model
+
+__all__ = ["coefficients", "fit"]
+
+
+def fit(
+    model: str,
+    pipes: pa.Table,
+    failures: pa.Table,
+    covariates: Names | None = None,
+    strata: str | None = None,
+    records_from: FirstDay = None,
+    records_to: LastDay = None,
+    missing_years: CalendarYears | None = None,
+    failure_type: str | None = None,
+    **own: Any,
+) -> Result:
+    chosen = model_named(model)
+    options = model_options(chosen, own)
+    inventory = Inventory.of(pipes, failures, failure_type)
+    workspace = Workspace(inventory, Window.of(records_from, records_to, missing_years))
+    fitted = fit_model(chosen, workspace.require_whole_window().records, covariates, strata, options)
+    return [model_row(chosen, fitted, workspace, failure_type, options)]
+
+
+def coefficients(model: pa.Table) -> Result:
+    return [
+        asdict(term) | {"stratum": f"{stratum}, {term.part}" if term.part else stratum}
+        for stratum, fit in SavedModel.of(model).fitted.fits.items()
+        for term in fit.terms
+    ]

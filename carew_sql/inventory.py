@@ -1,0 +1,102 @@
+"""A user's pipes and failures, checked and typed, with the pipes numbered in order of id.
+
+The numbering is why no result depends on the order of the rows.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from carew_sql.tables import UserTable, category
+from carew_udfs.errors import InputError, suggestion
+
+NO_FAILURES = pa.table({"pipe_id": pa.nulls(0), "failed_on": pa.nulls(0)})
+
+
+@dataclass(frozen=True)
+class Inventory:
+    given: UserTable  # the pipes as passed
+    order: pa.Array  # the row of `given` for each pipe number
+    pipe_ids: pa.ChunkedArray
+    pipes: pa.Table  # the columns that the formatting SQL reads
+    failures: pa.Table  # pipe_id is null for an unknown pipe
+    others: dict[str, pa.Table] = field(default_factory=dict)  # further inputs, by name
+
+    @classmethod
+    def of(
+        cls, pipes: pa.Table, failures: pa.Table | None, failure_type: str | None = None
+    ) -> "Inventory":
+        given = UserTable("pipes", pipes)
+        ids = given.text("pipe_id")
+        if not len(given):
+            raise InputError("The pipes table is empty. Pass one with a row for each pipe.")
+        order = pc.sort_indices(ids)
+        ids = ids.take(order)
+        _require_unique(ids)
+
+        log = UserTable("failures", NO_FAILURES if failures is None else failures)
+        events = pa.table(
+            {
+                "pipe_id": pc.index_in(log.text("pipe_id"), ids).cast(pa.int64()),
+                "failed_on": log.dates("failed_on", "07-01"),
+            }
+        )
+        if failure_type is not None:
+            events = events.filter(_of_type(log, failure_type))
+        numbered = _typed(given).take(order).append_column("pipe_id", [np.arange(len(ids))])
+        return cls(given, order, ids, numbered, events)
+
+    def numbers(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
+        """The number of each of these pipes; null for an unknown one."""
+        return pc.index_in(ids, self.pipe_ids).cast(pa.int64())
+
+
+def _typed(pipes: UserTable) -> pa.Table:
+    for name in ("removed_on", "diameter_mm", "material", "records_from", "records_to"):
+        pipes = pipes.optional(name)
+    missing = pipes.optional("missing_years")
+    if pa.types.is_integer(missing.column("missing_years").type):
+        years = missing.cast("missing_years", pa.int64(), "years").combine_chunks()
+        missing_years = pa.ListArray.from_arrays(
+            np.append(0, np.cumsum(years.is_valid().to_numpy(False))), years.drop_null()
+        )
+    else:
+        missing_years = missing.cast("missing_years", pa.list_(pa.int64()), "lists of years")
+    return pa.table(
+        {
+            "installed_on": pipes.dates("installed_on", "01-01"),
+            "removed_on": pipes.dates("removed_on", "12-31"),
+            "length_m": pipes.floats("length_m"),
+            "diameter_mm": pipes.floats("diameter_mm"),
+            "material": pipes.text("material"),
+            "records_from": pipes.dates("records_from", "01-01"),
+            "records_to": pipes.dates("records_to", "12-31"),
+            "missing_years": missing_years,
+        }
+    )
+
+
+def _require_unique(sorted_ids: pa.ChunkedArray) -> None:
+    if sorted_ids.null_count:
+        raise InputError(
+            f"{sorted_ids.null_count} rows of the pipes table have no pipe_id. "
+            "Give them one, or filter them out."
+        )
+    repeats = sorted_ids[1:].filter(pc.equal(sorted_ids[1:], sorted_ids[:-1]))
+    if len(repeats):
+        raise InputError(
+            f'The pipes table has more than one row for the pipe_id "{repeats[0]}" '
+            f"({len(repeats)} repeats in all). Keep one row for each pipe."
+        )
+
+
+def _of_type(log: UserTable, failure_type: str) -> pa.ChunkedArray:
+    types = log.text("failure_type")
+    known = category(types).levels
+    if known and failure_type not in known:
+        raise InputError(
+            f'No failure has the failure_type "{failure_type}". {suggestion(failure_type, known)}'
+        )
+    return pc.equal(types, failure_type)

@@ -1,0 +1,99 @@
+"""Typed columns from a table that a user passed to a function."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from carew_udfs.arrays import Category, Covariate, Floats
+from carew_udfs.errors import InputError, suggestion
+
+MISSING_LEVEL = "(missing)"
+
+
+def is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
+
+
+@dataclass(frozen=True)
+class UserTable:
+    """Column names are matched without regard to case, as in SQL."""
+
+    role: str
+    table: pa.Table
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __contains__(self, name: str) -> bool:
+        return any(name.lower() == own.lower() for own in self.table.column_names)
+
+    def column(self, name: str) -> pa.ChunkedArray:
+        for own in self.table.column_names:
+            if name.lower() == own.lower():
+                return self.table[own]
+        raise InputError(
+            f'The {self.role} table has no column "{name}". '
+            f"{suggestion(name, self.table.column_names)}"
+        )
+
+    def optional(self, name: str) -> "UserTable":
+        """This table, with a column of nulls added if it lacks `name`."""
+        if name in self:
+            return self
+        return UserTable(self.role, self.table.append_column(name, pa.nulls(len(self))))
+
+    def cast(self, name: str, kind: pa.DataType, wanted: str) -> pa.ChunkedArray:
+        column = self.column(name)
+        try:
+            return column.cast(kind, safe=False)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+            raise InputError(
+                f'The column "{name}" of the {self.role} table should hold {wanted}: '
+                f"{str(error).splitlines()[0]}. Cast it in SQL."
+            ) from None
+
+    def text(self, name: str) -> pa.ChunkedArray:
+        return self.cast(name, pa.string(), "text")
+
+    def floats(self, name: str) -> Floats:
+        """NaN where the value is null."""
+        values: Floats = self.cast(name, pa.float64(), "numbers").to_numpy()
+        return values
+
+    def complete_floats(self, name: str) -> Floats:
+        values = self.floats(name)
+        if not np.isfinite(values).all():
+            raise InputError(
+                f'The column "{name}" of the {self.role} table is null or not finite in '
+                f"{np.sum(~np.isfinite(values))} rows. Fill them in or filter them out."
+            )
+        return values
+
+    def dates(self, name: str, day_of_year: str) -> pa.ChunkedArray:
+        """A column of numbers holds years, each taken as its `day_of_year` (such as "01-01")."""
+        if not is_number(self.column(name).type):
+            return self.cast(name, pa.date32(), "dates or years")
+        years = self.cast(name, pa.int64(), "years")
+        years = pc.if_else(pc.and_(pc.greater(years, 999), pc.less(years, 10_000)), years, None)
+        text = pc.binary_join_element_wise(years.cast(pa.string()), day_of_year, "-")
+        return text.cast(pa.date32())
+
+    def covariate(self, name: str) -> Covariate:
+        kind = self.column(name).type
+        if is_number(kind):
+            return self.floats(name)
+        if pa.types.is_temporal(kind):
+            raise InputError(
+                f'The column "{name}" holds dates, and a covariate is a number or a text. '
+                f"Derive one in SQL, such as year({name})."
+            )
+        return category(self.text(name))
+
+
+def category(text: pa.ChunkedArray) -> Category:
+    encoded = text.fill_null(MISSING_LEVEL).combine_chunks().dictionary_encode()
+    order = pc.sort_indices(encoded.dictionary).to_numpy()
+    codes = np.argsort(order)[encoded.indices.to_numpy()]
+    return Category(codes, tuple(encoded.dictionary.take(order).to_pylist()))

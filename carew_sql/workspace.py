@@ -1,0 +1,197 @@
+"""Runs the formatting SQL on a user's tables for one record window, on behalf of a function.
+
+A function is called in the middle of the user's query, so it works in a private database. That
+database is built from the same SQL files as the views that a refresh stores.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from carew_sql.building import Builder
+from carew_sql.database import scratch_database
+from carew_sql.inventory import Inventory
+from carew_sql.tables import UserTable, category
+from carew_udfs.arrays import Category, Columns, Covariate
+from carew_udfs.errors import InputError, suggestion
+from carew_udfs.failures.records import Records
+
+# What a model reads of each view, and the order of its rows. Any other is read whole, by pipe.
+READS = {
+    "observed_spans": ("pipe_id, age_from_years, age_to_years", "pipe_id, age_from_years"),
+    "observed_failures": ("pipe_id, age_years, year(failed_on) as year", "pipe_id, age_years"),
+    "inter_arrivals": ("* exclude (started_on, ended_on)", "pipe_id, failure_rank, entry_years"),
+    "pipe_years": (
+        "pipe_id, year, age_from_years, exposure_years, exposure_km_years, failure_count",
+        "pipe_id, year",
+    ),
+    "category_lexis": ("*", "category, laying_year, year"),
+}
+KEPT_AS_VIEWS = (
+    "pipes",
+    "filled_pipes",
+    "pipe_years",
+    "inter_arrivals",
+    "pipe_totals",
+    "category_lexis",
+)
+FILLED = ("installed_on", "length_m", "diameter_mm", "material")
+
+
+@dataclass(frozen=True)
+class Window:
+    """The record window as asked for. What is None comes from the pipes, or is inferred."""
+
+    records_from: date | None = None
+    records_to: date | None = None
+    missing_years: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, first: date | None, last: date | None, missing: list[int] | None) -> "Window":
+        return cls(first, last, tuple(sorted(set(missing or ()))))
+
+    def table(self) -> pa.Table:
+        return pa.table(
+            {
+                "records_from": pa.array([self.records_from], pa.date32()),
+                "records_to": pa.array([self.records_to], pa.date32()),
+                "missing_years": pa.array([self.missing_years], pa.list_(pa.int64())),
+            }
+        )
+
+
+class Workspace:
+    def __init__(self, inventory: Inventory, window: Window) -> None:
+        self.inventory, self.asked = inventory, window
+        self.connection = scratch_database()
+        given = {
+            "typed_pipes": inventory.pipes,
+            "dated_failures": inventory.failures,
+            "failures": inventory.failures,
+            "given_window": window.table(),
+            **inventory.others,
+        }
+        for name, table in given.items():
+            self.connection.register(name, table)
+        self.builder = Builder(self.connection, [*given, "pipes"], KEPT_AS_VIEWS)
+        self.builder.build("filled_pipes")
+        self.connection.execute("create view pipes as from filled_pipes")
+
+        self.window: dict[str, Any] = self.select("record_window").to_pylist()[0]
+        if self.window["records_from"] is None or self.window["records_to"] is None:
+            raise InputError(
+                "There are no failures in the record window, so it cannot be inferred. Check the "
+                "failures table, or give records_from and records_to."
+            )
+        self.records_from: date = self.window["records_from"]
+        self.records_to: date = self.window["records_to"]
+        if self.records_from > self.records_to:
+            raise InputError(
+                f"The records would start on {self.records_from} and end before that, on "
+                f"{self.records_to}. Check records_from, records_to and train_to."
+            )
+        self._covariates: dict[str, Covariate] = {}
+        self._tables: dict[str, Columns] = {}
+        self._earlier: dict[date, Workspace] = {}
+        self._require_something_to_fill_from()
+
+    @property
+    def records(self) -> Records:
+        count = len(self.inventory.pipe_ids)
+        return Records(self, np.arange(count), count)
+
+    def select(self, name: str, columns: str = "*", order: str = "all") -> pa.Table:
+        self.builder.build(name)
+        query = f"select {columns} from {name} order by {order}"
+        return self.connection.sql(query).to_arrow_table()
+
+    def table(self, name: str, inputs: dict[str, Columns]) -> Columns:
+        if name in self._tables:
+            return self._tables[name]
+        for given, columns in inputs.items():
+            self.connection.register(given, pa.table(columns))
+        table = self.select(name, *READS.get(name, ("*", "1, 2")))
+        columns = {column: table[column].to_numpy() for column in table.column_names}
+        if not inputs:
+            self._tables[name] = columns
+        return columns
+
+    def has(self, name: str) -> bool:
+        given = self.inventory.given
+        return name == "log_length" or (name in given and given.column(name).null_count < len(given))
+
+    def covariate(self, name: str) -> Covariate:
+        if name not in self._covariates:
+            self._covariates[name] = self._covariate(name)
+        return self._covariates[name]
+
+    def until(self, records_to: date) -> "Workspace":
+        if records_to not in self._earlier:
+            window = replace(self.asked, records_from=self.records_from, records_to=records_to)
+            self._earlier[records_to] = Workspace(self.inventory, window)
+        return self._earlier[records_to]
+
+    def require_whole_window(self) -> "Workspace":
+        """Years past the end of the records must not pass for years without a failure."""
+        if self.asked.records_to is not None and self.asked.records_to > self.records_to:
+            raise InputError(
+                f"The records of these pipes end on {self.records_to} (their column records_to), "
+                f"before {self.asked.records_to}. Choose an earlier date, or correct that column."
+            )
+        return self
+
+    def notes(self) -> list[str]:
+        """What was inferred or filled in, for the model row."""
+        notes = [
+            f"{end} was inferred from the failures as {self.window[end]}."
+            for end in ("records_from", "records_to")
+            if self.window[f"is_{end}_inferred"]
+        ]
+        counts = self.select("checked_pipes", ", ".join(f"count(*) - count({c})" for c in FILLED))
+        for name, count in zip(FILLED, counts.columns, strict=True):
+            if count[0].as_py() and self.has(name):
+                notes.append(f"{name}: {count[0]} missing or impossible values were filled in.")
+        return notes + self._skipped()
+
+    def _skipped(self) -> list[str]:
+        failures, records = self.inventory.failures, self.records
+        unknown = failures["pipe_id"].null_count
+        counts = {
+            "failures were skipped for an unknown pipe_id": unknown,
+            "failures were skipped as undated, or outside the records or their pipe's life": (
+                len(failures) - unknown - records.failure_count.sum()
+            ),
+            "pipes were skipped as out of service throughout the records": np.sum(
+                records.totals["exposure_years"] == 0
+            ),
+        }
+        return [f"{count} {what}." for what, count in counts.items() if count]
+
+    def _covariate(self, name: str) -> Covariate:
+        given = self.inventory.given
+        if name == "log_length" and name not in given:
+            return np.log(self.table("pipe_totals", {})["length_m"])
+        if name not in given:
+            known = [*given.table.column_names, "log_length"]
+            raise InputError(f'The pipes table has no column "{name}". {suggestion(name, known)}')
+        if name.lower() == "material":
+            return category(self.select("pipes", "material", "pipe_id")["material"])
+        if name.lower() in ("length_m", "diameter_mm") and self._is_number(name):
+            return UserTable("pipes", self.select("pipes", name.lower(), "pipe_id")).floats(name)
+        return given.covariate(name)[self.inventory.order.to_numpy().astype(np.int64)]
+
+    def _is_number(self, name: str) -> bool:
+        """Cast to text, a diameter is a category."""
+        return not isinstance(self.inventory.given.covariate(name), Category)
+
+    def _require_something_to_fill_from(self) -> None:
+        typical = self.select("typical_pipes", "count(installed_on), count(length_m)")
+        for name, count in zip(("installed_on", "length_m"), typical.columns, strict=True):
+            if not count[0].as_py():
+                raise InputError(
+                    f'The column "{name}" of the pipes table has no possible value in any row. '
+                    "Check that it is the right column, in the right unit."
+                )

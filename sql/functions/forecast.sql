@@ -1,0 +1,8 @@
+-- Failures expected on each pipe in the years after a model's records end.
+-- Returns: pipe_id varchar, expected_failures double, failure_rate_per_km_year double,
+-- failure_probability double, failures_p05 bigint, failures_p50 bigint, failures_p95 bigint,
+-- period_from date, period_to date, note varchar
+create macro forecast(model, years := 5, pipes := 'pipes', failures := 'failures') as table
+from _result(_forecast_udf({
+    model: _rows(model), years: years, pipes: _rows(pipes), failures: _rows(failures)
+}))

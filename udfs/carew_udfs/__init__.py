@@ -1,0 +1,1 @@
+"""The numerics of carew-sql: arrays in, arrays out, and no database."""

@@ -1,0 +1,53 @@
+"""The array types that the numerics exchange."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Columns = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Category:
+    """A text column: row i has the value `levels[codes[i]]`."""
+
+    codes: Ints
+    levels: tuple[str, ...]
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(self.codes[rows], self.levels)
+
+    def totals(self, values: NDArray[Any] | None = None) -> Floats:
+        """The sum of `values`, or the number of rows, for each level."""
+        return sum_by(self.codes, values, len(self.levels))
+
+
+Covariate = Floats | Category
+
+
+def sum_by(index: Ints, values: NDArray[Any] | None, size: int) -> Floats:
+    """The sum of `values` (or the count) for each of 0 .. size - 1 in `index`."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def blocks(count: int, size: int = 32_768) -> Iterator[slice]:
+    """Slices that cover `count` rows, small enough for temporaries to stay in cache."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def distinct_rows(columns: list[NDArray[Any]], count: int) -> tuple[Ints, Ints]:
+    """One row of each distinct combination of values, and each row's combination."""
+    combination = np.zeros(count, np.int64)
+    first = np.zeros(min(count, 1), np.int64)
+    for column in columns:
+        values, codes = np.unique(column, return_inverse=True)
+        _, first, combination = np.unique(
+            combination * len(values) + codes, return_index=True, return_inverse=True
+        )
+    return first, combination

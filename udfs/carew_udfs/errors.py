@@ -1,0 +1,26 @@
+"""The errors that a user can put right. Each message gives the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, setting, table or argument is wrong."""
+
+
+class FitError(InputError):
+    """The data cannot settle a model's parameters."""
+
+    def __init__(self, message: str, term: str | None = None) -> None:
+        super().__init__(message)
+        self.term = term
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them when none is near."""
+    names = {name.casefold(): name for name in known}
+    nearest = get_close_matches(wrong.casefold(), names, n=1)
+    if nearest:
+        return f'Did you mean "{names[nearest[0]]}"?'
+    listed = list(names.values())
+    return f"Choose from: {', '.join(listed[:40])}{', ...' if len(listed) > 40 else ''}."

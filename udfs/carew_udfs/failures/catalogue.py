@@ -1,0 +1,17 @@
+"""The list of failure models."""
+
+from carew_udfs.errors import InputError, suggestion
+from carew_udfs.failures import nhpp, poisson
+from carew_udfs.failures.contract import Model
+
+MODELS = [
+    poisson.MODEL,
+    nhpp.MODEL,
+]
+
+
+def model_named(name: str) -> Model:
+    by_name = {model.name: model for model in MODELS}
+    if name.lower() not in by_name:
+        raise InputError(f'There is no model "{name}". {suggestion(name, by_name)}')
+    return by_name[name.lower()]

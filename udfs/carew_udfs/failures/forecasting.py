@@ -1,0 +1,112 @@
+"""Forecasting from any fitted model, stratum by stratum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carew_udfs.arrays import Bools, Category, Floats
+from carew_udfs.errors import InputError
+from carew_udfs.failures.contract import Model, Parameters
+from carew_udfs.failures.counts import count_quantiles
+from carew_udfs.failures.fitting import FittedModel
+from carew_udfs.failures.records import Horizon, Records
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The forecast for the pipes that are in service at some time in the period."""
+
+    records: Records
+    horizon: Horizon
+    expected_by_step: Floats
+    probability: Floats
+    variance: Floats
+    simulated_quantiles: Floats  # NaN for a model that does not simulate
+    notes: dict[str, Bools]  # a sentence, and the pipes of which it is true
+
+    @property
+    def expected(self) -> Floats:
+        return self.expected_by_step.sum(axis=1)
+
+    @property
+    def rate_per_km_year(self) -> Floats:
+        return self.expected / self.records.km / self.horizon.durations.sum(axis=1)
+
+    def quantiles(self) -> Floats:
+        if np.isnan(self.simulated_quantiles).any():
+            return count_quantiles(self.expected, self.variance)
+        return self.simulated_quantiles
+
+    def note_of_each(self) -> NDArray[Any]:
+        text = np.full(len(self.records), None, object)
+        for sentence, pipes in self.notes.items():
+            text[pipes] = [f"{old} {sentence}" if old else sentence for old in text[pipes]]
+        return text
+
+
+def each_stratum(
+    fitted: FittedModel, records: Records
+) -> Iterator[tuple[str, Parameters, Bools, Records]]:
+    """Each stratum that has pipes here: its name, its parameters, and which pipes are in it."""
+    strata = fitted.strata_of(records)
+    for code, name in enumerate(strata.levels):
+        members = strata.codes == code
+        if members.any():
+            yield name, fitted.fits[name].parameters, members, records.where(members)
+
+
+def forecast_model(model: Model, fitted: FittedModel, records: Records, years: float) -> Forecast:
+    whole = Horizon.after(records, years)
+    in_service = whole.ages[:, -1] > whole.ages[:, 0]
+    records, horizon = records.where(in_service), whole[in_service]
+    size = len(records)
+    expected = np.zeros((size, len(horizon.years)))
+    probability, variance = np.zeros(size), np.zeros(size)
+    quantiles = np.full((size, 3), np.nan)
+    notes: dict[str, Bools] = {}
+
+    def note(sentence: str, among: Bools, pipes: Bools | bool) -> None:
+        notes.setdefault(sentence, np.zeros(size, bool))[among] = pipes
+
+    everyone = np.ones(size, bool)
+    if fitted.strata is not None:
+        unseen = _unseen(records.category(fitted.strata), fitted.groups)
+        note(f"Its {fitted.strata} is new to the model: taken as {fitted.unseen}.", everyone, unseen)
+    for _, parameters, members, part in each_stratum(fitted, records):
+        prediction = model.forecast(parameters, part, horizon[members])
+        expected[members] = prediction.expected
+        probability[members], variance[members] = prediction.probability, prediction.variance
+        if prediction.quantiles is not None:
+            quantiles[members] = prediction.quantiles
+        if prediction.bounded is not None:
+            note("A bound holds back a runaway forecast.", members, prediction.bounded)
+        if prediction.assumption is not None:
+            note(prediction.assumption, members, True)
+        for name, coding in parameters.get("codings", {}).items():
+            if name not in model.own_covariates:
+                sentence, pipes = _outside_the_fit(name, coding, part)
+                note(sentence, members, pipes)
+    served = horizon.durations.sum(axis=1)
+    note("In service for only part of the period.", everyone, served < years - 1e-9)
+
+    if not np.isfinite(expected).all():
+        raise InputError(
+            f"The {model.name} forecast overflows for {np.sum(~np.isfinite(expected.sum(axis=1)))} "
+            "pipes. Check that their covariates are in the units that the model was fitted on."
+        )
+    return Forecast(records, horizon, expected, probability, variance, quantiles, notes)
+
+
+def _unseen(column: Category, groups: dict[str, str]) -> Bools:
+    return np.array([level not in groups for level in column.levels], bool)[column.codes]
+
+
+def _outside_the_fit(name: str, coding: dict[str, Any], records: Records) -> tuple[str, Bools]:
+    column = records.covariates([name])[name]
+    if isinstance(column, Category):
+        sentence = f"Its {name} is new to the model: taken as a rare level, else as the reference."
+        return sentence, _unseen(column, coding["groups"])
+    return f"Its {name} is missing: taken as the median.", ~np.isfinite(column)

@@ -1,0 +1,152 @@
+"""What a failure model is given: the pipes, their formatted history, and the period to forecast."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Protocol
+
+import numpy as np
+
+from carew_udfs.arrays import Bools, Category, Columns, Covariate, Floats, Ints
+
+DAYS_PER_YEAR = 365.25
+
+
+class Source(Protocol):
+    """Runs the formatting SQL for one record window. Pipes are numbered from 0."""
+
+    @property
+    def records_from(self) -> date: ...
+
+    @property
+    def records_to(self) -> date: ...
+
+    def table(self, name: str, inputs: dict[str, Columns]) -> Columns:
+        """The formatting view `name`, in a fixed order; `inputs` are further tables it reads."""
+
+    def covariate(self, name: str) -> Covariate:
+        """A column of the pipes table."""
+
+    def has(self, name: str) -> bool:
+        """Whether the pipes table has values in this column."""
+
+    def until(self, records_to: date) -> "Source":
+        """The same pipes, with everything recorded after `records_to` hidden."""
+
+
+@dataclass(frozen=True)
+class Records:
+    """Some of a source's pipes, such as one stratum, renumbered from 0."""
+
+    source: Source
+    pipes: Ints
+    source_count: int
+    _tables: dict[str, Columns] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.pipes)
+
+    def where(self, keep: Bools) -> "Records":
+        return self if keep.all() else Records(self.source, self.pipes[keep], self.source_count)
+
+    def until(self, records_to: date) -> "Records":
+        return Records(self.source.until(records_to), self.pipes, self.source_count)
+
+    def table(self, name: str, **inputs: Columns) -> Columns:
+        """These pipes' rows of a formatting view; `pipe_id` is the pipe's position."""
+        if inputs:
+            return self._own_rows(self.source.table(name, inputs))
+        if name not in self._tables:
+            self._tables[name] = self._own_rows(self.source.table(name, {}))
+        return self._tables[name]
+
+    def lexis(self, category: Ints) -> Columns:
+        """The Lexis table of each category, where `category` numbers these pipes."""
+        return self.table(
+            "category_lexis", pipe_categories={"pipe_id": self.pipes, "category": category}
+        )
+
+    def covariates(self, names: list[str]) -> dict[str, Covariate]:
+        return {name: self.source.covariate(name)[self.pipes] for name in names}
+
+    def category(self, name: str) -> Category:
+        """A column as a category, whatever its type."""
+        column = self.source.covariate(name)[self.pipes]
+        if isinstance(column, Category):
+            return column
+        values, codes = np.unique(column, return_inverse=True)
+        return Category(codes, tuple(f"{v:.15g}" if v == v else "(missing)" for v in values))
+
+    @property
+    def totals(self) -> Columns:
+        """One row per pipe: its size, age, exposure and failures."""
+        return self.table("pipe_totals")
+
+    @property
+    def failure_count(self) -> Ints:
+        return self.totals["failure_count"]
+
+    @property
+    def km(self) -> Floats:
+        return self.totals["length_m"] / 1000
+
+    @property
+    def km_years(self) -> Floats:
+        return self.km * self.totals["exposure_years"]
+
+    def _own_rows(self, table: Columns) -> Columns:
+        if len(self.pipes) == self.source_count or "pipe_id" not in table:
+            return table
+        position = np.full(self.source_count, -1)
+        position[self.pipes] = np.arange(len(self.pipes))
+        renumbered = position[table["pipe_id"]]
+        rows = np.flatnonzero(renumbered >= 0)
+        own = {name: column[rows] for name, column in table.items() if name != "pipe_id"}
+        return own | {"pipe_id": renumbered[rows]}
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The period to forecast, in steps of one year; the last may be shorter."""
+
+    ages: Floats  # pipes × (steps + 1): age at each step's edge, held still when out of service
+    years: Ints  # the calendar year in which most of each step lies
+
+    @classmethod
+    def after(cls, records: Records, years: float) -> "Horizon":
+        """The `years` that follow the records."""
+        edges = np.append(np.arange(np.ceil(years)), years)
+        ages = np.clip(
+            records.totals["age_at_end_years"][:, None] + edges,
+            0,
+            records.totals["age_at_removal_years"][:, None],
+        )
+        middles = (edges[:-1] + edges[1:]) / 2 * DAYS_PER_YEAR
+        start = records.source.records_to + timedelta(1)
+        return cls(ages, np.array([(start + timedelta(days)).year for days in middles]))
+
+    def __getitem__(self, pipes: Ints | Bools | slice) -> "Horizon":
+        return Horizon(self.ages[pipes], self.years)
+
+    @property
+    def durations(self) -> Floats:
+        """pipes × steps: years in service."""
+        return np.diff(self.ages, axis=1)
+
+    @property
+    def mid_ages(self) -> Floats:
+        return (self.ages[:, :-1] + self.ages[:, 1:]) / 2
+
+
+def years_after(day: date, years: float) -> date:
+    """The last day of the `years` that begin the day after `day`."""
+    start = day + timedelta(1)
+    first_of_month = date(start.year + int(years), start.month, 1)
+    return first_of_month + timedelta(start.day - 2 + round(years % 1 * DAYS_PER_YEAR))
+
+
+def years_before(day: date, years: float) -> date:
+    """The latest day whose following `years` end by `day`."""
+    earlier = day - timedelta(int(years * DAYS_PER_YEAR) - 3)
+    while years_after(earlier, years) > day:
+        earlier -= timedelta(1)
+    return earlier

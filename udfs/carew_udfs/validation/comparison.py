@@ -1,0 +1,36 @@
+"""Bootstrap intervals for the difference between two rankings of the same pipes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from carew_udfs.arrays import Floats
+
+RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Difference:
+    difference: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+
+
+def difference(first: Floats, second: Floats, observed: Floats, seed: int) -> Difference:
+    """The difference in mean credit per failure, with its 95 % interval and two-sided p-value.
+
+    The network and the rankings are given; chance decides which pipes fail. So the pipes that
+    failed are resampled, each with all its failures.
+    """
+    failed = observed > 0
+    counts = observed[failed]
+    gains = (first - second)[failed] * counts
+    random = np.random.default_rng(seed)
+    resampled = np.empty(RESAMPLES)
+    for index in range(RESAMPLES):
+        drawn = random.integers(len(counts), size=len(counts))
+        resampled[index] = gains[drawn].sum() / counts[drawn].sum()
+    low, high = np.quantile(resampled, [0.025, 0.975])
+    tail = (min(np.sum(resampled <= 0), np.sum(resampled >= 0)) + 1) / (RESAMPLES + 1)
+    return Difference(float(gains.sum() / counts.sum()), low, high, min(1.0, float(2 * tail)))
