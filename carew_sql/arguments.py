@@ -4,9 +4,8 @@ from collections.abc import Callable
 from datetime import date, datetime
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationError
-
 from carew_udfs.errors import InputError
+from pydantic import BeforeValidator, Field, ValidationError
 
 
 def _day(month: int, day: int) -> Callable[[Any], Any]:

@@ -5,18 +5,18 @@ from datetime import date, timedelta
 from typing import Annotated, Any
 
 import pyarrow as pa
-from pydantic import BaseModel, ConfigDict, Field
-
-from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
-from carew_sql.inventory import Inventory
-from carew_sql.saved_model import model_options
-from carew_sql.workspace import Window, Workspace
 from carew_udfs.errors import InputError
 from carew_udfs.failures.catalogue import model_named
 from carew_udfs.failures.fitting import fit_model
 from carew_udfs.failures.forecasting import forecast_model
 from carew_udfs.failures.records import Records, years_after, years_before
 from carew_udfs.validation.backtesting import RULES, Ranking, Trial
+from pydantic import BaseModel, ConfigDict, Field
+
+from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
+from carew_sql.inventory import Inventory
+from carew_sql.saved_model import model_options
+from carew_sql.workspace import Window, Workspace
 
 
 class Setting(BaseModel):

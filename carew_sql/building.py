@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from functools import cache
 from graphlib import TopologicalSorter
+from itertools import takewhile
 from pathlib import Path
 
 import sqlglot
@@ -30,9 +31,26 @@ def query(name: str) -> str:
 
 
 @cache
+def _tree(name: str) -> exp.Expr:
+    return sqlglot.parse_one(query(name), dialect="duckdb")
+
+
+def description(name: str) -> str:
+    """The comment at the top of an object's file."""
+    lines = takewhile(lambda line: line.startswith("--"), query(name).splitlines())
+    return " ".join(line.removeprefix("--").strip() for line in lines)
+
+
+def column_comments(name: str) -> dict[str, str]:
+    """The comments beside the columns of an object's final select."""
+    columns = _tree(name).expressions
+    return {c.alias_or_name: " ".join(c.comments).strip() for c in columns if c.comments}
+
+
+@cache
 def inputs(name: str) -> tuple[str, ...]:
     """The tables that an object's query reads."""
-    tree = sqlglot.parse_one(query(name), dialect="duckdb")
+    tree = _tree(name)
     steps = {cte.alias for cte in tree.find_all(exp.CTE)}
     read = {f"{t.db}.{t.name}" if t.db else t.name for t in tree.find_all(exp.Table) if t.name}
     return tuple(sorted(read - steps))

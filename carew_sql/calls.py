@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pydantic import ValidationError, validate_call
+from carew_udfs.errors import InputError
+from pydantic import ConfigDict, ValidationError, validate_call
 
 from carew_sql.arguments import argument_error
 from carew_sql.functions import HANDLER_MODULES, Result
-from carew_udfs.errors import InputError
 
 ARROW_TYPES = {
     "bigint": pa.int64(),
@@ -42,11 +42,12 @@ def _run(name: str, call: pa.StructScalar) -> Result:
     modules = (import_module(f"carew_sql.functions.{module}") for module in HANDLER_MODULES)
     handler = next(getattr(module, name) for module in modules if name in module.__all__)
     # A null argument is left out, so that the handler's default applies.
-    arguments = {key: _value(call[key]) for key in call if _is_table(call[key]) or call[key].is_valid}
+    arguments = {
+        key: _value(call[key]) for key in call if _is_table(call[key]) or call[key].is_valid
+    }
+    checked = validate_call(config=ConfigDict(arbitrary_types_allowed=True))(handler)
     try:
-        result: Result = validate_call(handler, config={"arbitrary_types_allowed": True})(
-            **arguments
-        )
+        result: Result = checked(**arguments)
     except ValidationError as error:
         raise argument_error(error) from None
     return result

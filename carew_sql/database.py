@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import duckdb
-
 from carew_udfs.errors import InputError
 
 SCHEMAS = ("raw", "main", "mart", "meta")
@@ -20,7 +19,7 @@ def check_file_name(path: Path) -> None:
     if path.name.split(".")[0].lower() in (*SCHEMAS, "temp", "system"):
         raise InputError(
             f"{path.name}: DuckDB names a database after its file, and this name is a schema's "
-            "too, which makes queries ambiguous. Call the file something else, such as carew.duckdb."
+            "too, which makes queries ambiguous. Choose another, such as carew.duckdb."
         )
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from carew_udfs.errors import InputError, suggestion
 
 from carew_sql.tables import UserTable, category
-from carew_udfs.errors import InputError, suggestion
 
 NO_FAILURES = pa.table({"pipe_id": pa.nulls(0), "failed_on": pa.nulls(0)})
 

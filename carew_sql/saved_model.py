@@ -5,16 +5,16 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import pyarrow as pa
+from carew_udfs.errors import InputError, suggestion
+from carew_udfs.failures.catalogue import model_named
+from carew_udfs.failures.contract import Model
+from carew_udfs.failures.fitting import FittedModel
 from pydantic import TypeAdapter, ValidationError
 
 from carew_sql.arguments import argument_error
 from carew_sql.inventory import Inventory
 from carew_sql.tables import UserTable
 from carew_sql.workspace import Window, Workspace
-from carew_udfs.errors import InputError, suggestion
-from carew_udfs.failures.catalogue import model_named
-from carew_udfs.failures.contract import Model
-from carew_udfs.failures.fitting import FittedModel
 
 FORMAT_VERSION = 1
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-
 from carew_udfs.arrays import Category, Covariate, Floats
 from carew_udfs.errors import InputError, suggestion
 
@@ -13,7 +12,9 @@ MISSING_LEVEL = "(missing)"
 
 
 def is_number(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
+    return bool(
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    )
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from carew_udfs.arrays import Category, Columns, Covariate
+from carew_udfs.errors import InputError, suggestion
+from carew_udfs.failures.records import Records
 
 from carew_sql.building import Builder
 from carew_sql.database import scratch_database
 from carew_sql.inventory import Inventory
 from carew_sql.tables import UserTable, category
-from carew_udfs.arrays import Category, Columns, Covariate
-from carew_udfs.errors import InputError, suggestion
-from carew_udfs.failures.records import Records
 
 # What a model reads of each view, and the order of its rows. Any other is read whole, by pipe.
 READS = {
@@ -121,7 +121,9 @@ class Workspace:
 
     def has(self, name: str) -> bool:
         given = self.inventory.given
-        return name == "log_length" or (name in given and given.column(name).null_count < len(given))
+        return name == "log_length" or (
+            name in given and given.column(name).null_count < len(given)
+        )
 
     def covariate(self, name: str) -> Covariate:
         if name not in self._covariates:

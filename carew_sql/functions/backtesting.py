@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from carew_udfs.failures.counts import count_quantiles
 
 from carew_sql.arguments import LastDay, Years
 from carew_sql.backtests import Backtest, Setting
 from carew_sql.functions import Result
-from carew_udfs.failures.counts import count_quantiles
 
 __all__ = ["backtest", "backtest_pipes"]
 

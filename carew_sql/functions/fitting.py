@@ -4,14 +4,14 @@ from dataclasses import asdict
 from typing import Any
 
 import pyarrow as pa
+from carew_udfs.failures.catalogue import model_named
+from carew_udfs.failures.fitting import fit_model
 
 from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
 from carew_sql.functions import Result
 from carew_sql.inventory import Inventory
 from carew_sql.saved_model import SavedModel, model_options, model_row
 from carew_sql.workspace import Window, Workspace
-from carew_udfs.failures.catalogue import model_named
-from carew_udfs.failures.fitting import fit_model
 
 __all__ = ["coefficients", "fit"]
 
@@ -32,7 +32,9 @@ def fit(
     options = model_options(chosen, own)
     inventory = Inventory.of(pipes, failures, failure_type)
     workspace = Workspace(inventory, Window.of(records_from, records_to, missing_years))
-    fitted = fit_model(chosen, workspace.require_whole_window().records, covariates, strata, options)
+    fitted = fit_model(
+        chosen, workspace.require_whole_window().records, covariates, strata, options
+    )
     return [model_row(chosen, fitted, workspace, failure_type, options)]
 
 

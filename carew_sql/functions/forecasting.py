@@ -3,12 +3,12 @@
 from datetime import timedelta
 
 import pyarrow as pa
+from carew_udfs.failures.forecasting import forecast_model
+from carew_udfs.failures.records import years_after
 
 from carew_sql.arguments import Years
 from carew_sql.functions import Result
 from carew_sql.saved_model import SavedModel
-from carew_udfs.failures.forecasting import forecast_model
-from carew_udfs.failures.records import years_after
 
 __all__ = ["forecast"]
 

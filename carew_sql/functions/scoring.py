@@ -4,13 +4,13 @@ from dataclasses import asdict
 
 import numpy as np
 import pyarrow as pa
+from carew_udfs.arrays import Floats
+from carew_udfs.errors import InputError
+from carew_udfs.validation.ranking import CaptureCurve, mark, permutation_test
 
 from carew_sql.arguments import Shares
 from carew_sql.functions import Result
 from carew_sql.tables import UserTable
-from carew_udfs.arrays import Floats
-from carew_udfs.errors import InputError
-from carew_udfs.validation.ranking import CaptureCurve, mark, permutation_test
 
 __all__ = ["benefit_index", "capture_curve", "mark_index"]
 

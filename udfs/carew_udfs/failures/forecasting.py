@@ -29,11 +29,12 @@ class Forecast:
 
     @property
     def expected(self) -> Floats:
-        return self.expected_by_step.sum(axis=1)
+        total: Floats = self.expected_by_step.sum(axis=1)
+        return total
 
     @property
     def rate_per_km_year(self) -> Floats:
-        return self.expected / self.records.km / self.horizon.durations.sum(axis=1)
+        return self.expected / self.records.km / self.horizon.years_in_service
 
     def quantiles(self) -> Floats:
         if np.isnan(self.simulated_quantiles).any():
@@ -60,7 +61,7 @@ def each_stratum(
 
 def forecast_model(model: Model, fitted: FittedModel, records: Records, years: float) -> Forecast:
     whole = Horizon.after(records, years)
-    in_service = whole.ages[:, -1] > whole.ages[:, 0]
+    in_service = whole.years_in_service > 0
     records, horizon = records.where(in_service), whole[in_service]
     size = len(records)
     expected = np.zeros((size, len(horizon.years)))
@@ -74,7 +75,9 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, years: f
     everyone = np.ones(size, bool)
     if fitted.strata is not None:
         unseen = _unseen(records.category(fitted.strata), fitted.groups)
-        note(f"Its {fitted.strata} is new to the model: taken as {fitted.unseen}.", everyone, unseen)
+        note(
+            f"Its {fitted.strata} is new to the model: taken as {fitted.unseen}.", everyone, unseen
+        )
     for _, parameters, members, part in each_stratum(fitted, records):
         prediction = model.forecast(parameters, part, horizon[members])
         expected[members] = prediction.expected
@@ -89,8 +92,9 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, years: f
             if name not in model.own_covariates:
                 sentence, pipes = _outside_the_fit(name, coding, part)
                 note(sentence, members, pipes)
-    served = horizon.durations.sum(axis=1)
-    note("In service for only part of the period.", everyone, served < years - 1e-9)
+    note(
+        "In service for only part of the period.", everyone, horizon.years_in_service < years - 1e-9
+    )
 
     if not np.isfinite(expected).all():
         raise InputError(

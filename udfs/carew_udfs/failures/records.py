@@ -133,6 +133,10 @@ class Horizon:
         return np.diff(self.ages, axis=1)
 
     @property
+    def years_in_service(self) -> Floats:
+        return self.ages[:, -1] - self.ages[:, 0]
+
+    @property
     def mid_ages(self) -> Floats:
         return (self.ages[:, :-1] + self.ages[:, 1:]) / 2
 

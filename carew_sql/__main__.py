@@ -1,0 +1,3 @@
+from carew_sql.cli import main
+
+main()

@@ -1,0 +1,137 @@
+"""carew.toml: what it may hold, and what to say when it is wrong."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from carew_udfs.errors import InputError, suggestion
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names, Years, problem
+from carew_sql.loading.columns import check_mapping
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Source(Section):
+    """A file, and how to read it. What is None is worked out from the file."""
+
+    source: Path
+    columns: dict[str, str]
+    where: str | None = None
+    encoding: str | None = None
+    delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
+class Pipes(Source):
+    categories: Names = []  # covariates to take as text, though they look like numbers
+
+
+class Failures(Source):
+    records_from: FirstDay = None
+    records_to: LastDay = None
+    missing_years: CalendarYears = []
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.records_from and self.records_to and self.records_from > self.records_to:
+            raise InputError(
+                f"records_from ({self.records_from}) is after records_to ({self.records_to}). "
+                "Correct one of them."
+            )
+        return self
+
+
+class Forecast(Section):
+    years: Years = 5
+    model: str = "nhpp"
+    covariates: Names | None = None
+    strata: str | None = None
+    options: dict[str, Any] = {}
+    compare: Names | None = None
+
+
+class Network(Section):
+    source: Path
+
+
+class Plan(Section):
+    annual_budget: Annotated[float, Field(gt=0)]
+    years: Annotated[int, Field(gt=0)] = 5
+
+
+class Config(Section):
+    database: Path = Path("carew.duckdb")
+    pipes: Pipes
+    failures: Failures
+    forecast: Forecast = Forecast()
+    network: Network | None = None
+    plan: Plan | None = None
+
+    @model_validator(mode="after")
+    def _columns_are_known(self) -> Self:
+        check_mapping("pipes", self.pipes.columns)
+        check_mapping("failures", self.failures.columns)
+        for name in set(self.pipes.categories) - self.pipes.columns.keys():
+            raise InputError(
+                f'[pipes] categories names "{name}", which is not under [pipes.columns]. '
+                f"{suggestion(name, self.pipes.columns)}"
+            )
+        return self
+
+
+def read_config(path: Path) -> Config:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Give the path of a carew.toml, "
+            "or run `carew demo` to get one to copy."
+        ) from None
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return Config.model_validate(
+            tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        )
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text goes in quotes, and a Windows path in "
+            "single quotes."
+        ) from None
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        detail = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        raise InputError(f"{path}: {_explained(detail)}") from None
+
+
+def _explained(detail: Any) -> str:
+    if isinstance(cause := detail.get("ctx", {}).get("error"), InputError):
+        return str(cause)
+    *sections, key = (part for part in detail["loc"] if isinstance(part, str))
+    under = f" under [{'.'.join(sections)}]" if sections else ""
+    if detail["type"] == "extra_forbidden":
+        return f'unknown key "{key}"{under}. {suggestion(key, _keys_under(sections))}'
+    if detail["type"] == "missing":
+        is_section = not sections or key == "columns"
+        name = f"the section [{'.'.join([*sections, key])}]" if is_section else f"{key}{under}"
+        return f"{name} is missing. Add it."
+    if detail["type"] in ("model_type", "dict_type"):
+        return f"{key}{under} should be a section: [{'.'.join([*sections, key])}]."
+    return f"{key}{under} {problem(detail)}."
+
+
+def _keys_under(sections: list[str]) -> list[str]:
+    section: type[Section] = Config
+    for name in sections:
+        if name in section.model_fields:
+            kind = section.model_fields[name].annotation
+            options = (kind, *get_args(kind))
+            section = next(o for o in options if isinstance(o, type) and issubclass(o, Section))
+    return list(section.model_fields)

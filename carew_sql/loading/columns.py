@@ -1,0 +1,81 @@
+"""Our names for a source's columns, and what each holds."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+from carew_udfs.errors import InputError
+
+
+@dataclass(frozen=True)
+class Known:
+    """A column with a meaning of its own. Any other is a covariate."""
+
+    name: str  # in the database
+    kind: Literal["id", "text", "number", "date", "years"]
+    factor: float = 1  # to the unit in its name
+    bare_year: tuple[int, int] = (1, 1)  # the month and day that a year alone stands for
+
+
+PLACE = {"x": Known("x", "number"), "y": Known("y", "number")}
+KNOWN = {
+    "pipes": PLACE
+    | {
+        "pipe_id": Known("pipe_id", "id"),
+        "installed_on": Known("installed_on", "date"),
+        "removed_on": Known("removed_on", "date", bare_year=(12, 31)),
+        "length_m": Known("length_m", "number"),
+        "length_ft": Known("length_m", "number", 0.3048),
+        "length_km": Known("length_m", "number", 1000),
+        "diameter_mm": Known("diameter_mm", "number"),
+        "diameter_in": Known("diameter_mm", "number", 25.4),
+        "material": Known("material", "text"),
+        "records_from": Known("records_from", "date"),
+        "records_to": Known("records_to", "date", bare_year=(12, 31)),
+        "missing_years": Known("missing_years", "years"),
+        "link_id": Known("link_id", "id"),
+        "geometry_wkt": Known("geometry_wkt", "text"),
+    },
+    "failures": PLACE
+    | {
+        "pipe_id": Known("pipe_id", "id"),
+        "failed_on": Known("failed_on", "date", bare_year=(7, 1)),
+        "failure_type": Known("failure_type", "text"),
+    },
+}
+REQUIRED = {
+    "pipes": ("pipe_id", "installed_on", "length_m"),
+    "failures": ("pipe_id", "failed_on"),
+}
+RESERVED = ("source_row", "is_selected", "is_year_only", "log_length", "reason")
+
+
+def check_mapping(section: str, names: Collection[str]) -> None:
+    known, place = KNOWN[section], f"[{section}.columns]"
+    given: dict[str, str] = {}
+    for name in names:
+        if name in known:
+            if (first := given.setdefault(known[name].name, name)) != name:
+                raise InputError(f"{place} has both {first} and {name}. Keep one.")
+        elif not re.fullmatch(r"[^\W\d]\w*", name) or name != name.lower() or name in RESERVED:
+            raise InputError(
+                f'"{name}" under {place} cannot name a column. Use lower-case letters, digits and '
+                f"underscores, and none of {', '.join(RESERVED)}."
+            )
+    unused = [name for name in known if known[name].name not in given]
+    for name in (name for name in names if name not in known):
+        # Any other name is a covariate, so only a near miss of an unused name counts as a slip.
+        slips = get_close_matches(name, unused, n=1, cutoff=0.84)
+        if slips and not name.startswith(f"{slips[0]}_"):
+            raise InputError(
+                f'unknown key "{name}" under {place}. Did you mean "{slips[0]}"? '
+                "If it is a covariate, give it a name less like that one."
+            )
+    for name in REQUIRED[section]:
+        if name not in given:
+            spellings = " or ".join(key for key in known if known[key].name == name)
+            raise InputError(f'{place} lacks {spellings}. Add a line such as {name} = "COLUMN".')
+    if ("x" in given) != ("y" in given):
+        raise InputError(f"{place} has only one of x and y. Give both, or neither.")

@@ -1,0 +1,48 @@
+"""Reads numbers. The decimal mark is settled for a whole column, never value by value."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from carew_udfs.errors import InputError
+
+from carew_sql.loading.cells import Cells
+
+SPACES = " '’\u00a0\u202f"
+
+
+def _matches(text: pa.Array, decimal: str) -> pa.Array:
+    """Which texts are numbers if this is the decimal mark."""
+    grouping = ("," if decimal == "." else ".") + SPACES
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouping}]\d{{3}})+)"
+    pattern = rf"^[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d{{1,2}})?$"
+    return pc.match_substring_regex(text, pattern)
+
+
+def decimal_mark(cells: Cells) -> str | None:
+    """The mark under which more of the column reads as numbers, if there is one."""
+    point, comma = (pc.sum(_matches(cells.text, mark)).as_py() or 0 for mark in ".,")
+    return None if point == comma else "." if point > comma else ","
+
+
+def read_numbers(cells: Cells, stated: str | None, elsewhere: str | None) -> pa.Array:
+    """Null where the text is no number. `elsewhere` is the mark of the file's other columns."""
+    decimal = stated or decimal_mark(cells) or elsewhere
+    if decimal is None:
+        doubtful = cells.text.filter(pc.match_substring_regex(cells.text, r"^[+-]?\d+,\d{3}$"))
+        if len(doubtful):
+            value = doubtful[0].as_py()
+            raise InputError(
+                f"{cells.place}, row {cells.row_of(value)}: {value} could be "
+                f"{value.replace(',', '')} or {value.replace(',', '.')}, and no row settles it. "
+                f'Set decimal = "." or "," under [{cells.section}].'
+            )
+    decimal = decimal or "."
+    text = pc.if_else(_matches(cells.text, decimal), cells.text, None)
+    digits = pc.replace_substring_regex(text, f"[{',' if decimal == '.' else '.'}{SPACES}]", "")
+    return pc.replace_substring(digits, ",", ".").cast(pa.float64())
+
+
+def look_like_numbers(cells: Cells) -> bool:
+    """Nine values in ten are numbers, and none has the leading zero of a code."""
+    numbers = pc.sum(pc.or_(_matches(cells.text, "."), _matches(cells.text, ","))).as_py() or 0
+    has_code = pc.any(pc.match_substring_regex(cells.text, r"^0\d")).as_py()
+    return numbers > 0 and numbers >= 0.9 * pc.count(cells.text).as_py() and not has_code

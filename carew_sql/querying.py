@@ -1,0 +1,98 @@
+"""`carew sql`: one query, or a prompt."""
+
+import csv
+import json
+import math
+import re
+import sys
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
+
+import duckdb
+from carew_udfs.errors import InputError
+
+from carew_sql.terminal import console, table
+
+SHOWN_ROWS = 200  # in a table on a terminal
+NOT_THE_USERS_FAULT = (duckdb.InternalException, duckdb.FatalException, duckdb.OutOfMemoryException)
+
+
+def run_query(connection: duckdb.DuckDBPyConnection, query: str, output_format: str) -> None:
+    """Run each statement, and print what the last one returns."""
+    try:
+        relation = connection.sql(query)
+        result = None if relation is None else relation.to_arrow_table()
+    except NOT_THE_USERS_FAULT:
+        raise
+    except duckdb.Error as error:
+        if "Python exception" in str(error):
+            raise
+        message = str(error).removeprefix("Invalid Input Error: ")
+        if "read-only mode" in message:
+            message += " Add --write, or create a temporary table."
+        raise InputError(message) from None
+    if result is None:
+        return
+    is_cut = output_format == "table" and sys.stdout.isatty() and len(result) > SHOWN_ROWS
+    shown = result[:SHOWN_ROWS] if is_cut else result
+    rows = list(zip(*(column.to_pylist() for column in shown.columns), strict=True))
+    {"table": _print_table, "csv": _print_csv, "json": _print_json}[output_format](
+        result.column_names, rows
+    )
+    if is_cut:
+        print(f"The first {SHOWN_ROWS} of {len(result):,} rows. --format csv prints them all.")
+
+
+def prompt(connection: duckdb.DuckDBPyConnection, output_format: str) -> None:
+    with suppress(ImportError):
+        import readline  # noqa: F401  (it gives input() its history and editing)
+    print("End a query with ; and leave with .quit or Ctrl-D. Try: from carew_functions();")
+    pending = ""
+    while True:
+        try:
+            pending += input("  ...> " if pending else "carew> ") + "\n"
+            if pending.strip().rstrip(";") in (".quit", ".exit", "quit", "exit"):
+                return
+            if pending.rstrip().endswith(";") or not pending.strip():
+                query, pending = pending, ""
+                if query.strip():
+                    run_query(connection, query, output_format)
+        except InputError as error:
+            print(error, file=sys.stderr)
+        except KeyboardInterrupt:
+            pending = ""
+            print()
+        except EOFError:
+            return
+
+
+def _print_table(names: list[str], rows: list[tuple[Any, ...]]) -> None:
+    def shown(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.2f}"
+        return "" if value is None else str(value)
+
+    texts = [i for i in range(len(names)) if any(isinstance(row[i], str) for row in rows)]
+    console().print(table(names, ([shown(value) for value in row] for row in rows), texts))
+
+
+def _print_csv(names: list[str], rows: list[tuple[Any, ...]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerows([_inert(value) for value in row] for row in (names, *rows))
+
+
+def _inert(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running a text as a formula."""
+    is_formula = isinstance(value, str) and re.match(r"[=@\t\r]|[+-](?![\d.]*$)", value)
+    return f"'{value}" if is_formula else value
+
+
+def _print_json(names: list[str], rows: list[tuple[Any, ...]]) -> None:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Decimal):
+            return int(value) if value == int(value) else float(value)
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    objects = [dict(zip(names, map(plain, row), strict=True)) for row in rows]
+    print(json.dumps(objects, default=str, ensure_ascii=False, indent=1))

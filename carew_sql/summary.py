@@ -1,0 +1,78 @@
+"""What a check or a refresh found, as plain values."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from carew_sql.cleaning import Cleaned
+
+Rows = list[dict[str, Any]]
+
+
+def _rows(connection: DuckDBPyConnection, query: str) -> Rows:
+    return list(connection.sql(query).to_arrow_table().to_pylist())
+
+
+@dataclass(frozen=True)
+class DataSummary:
+    records_from: date
+    records_to: date
+    sources: Rows  # source, file, row_count, used_count
+    issues: Rows  # source, reason, action, count, first_rows
+    remarks: list[str]  # issues that concern no one row
+
+    @classmethod
+    def of(cls, cleaned: Cleaned) -> "DataSummary":
+        connection = cleaned.connection
+        [(first, last)] = connection.sql(
+            "select records_from, records_to from record_window"
+        ).fetchall()
+        sources = [
+            {
+                "source": name,
+                "file": staged.raw.path.name,
+                "row_count": len(staged.raw.table),
+                "used_count": len(connection.table(name)),
+            }
+            for name, staged in cleaned.sources.items()
+        ]
+        issues = _rows(
+            connection,
+            """
+            select source, reason, action, count(*) as count, min(source_row, 3) as first_rows
+            from data_issues
+            where source_row is not null
+            group by all
+            order by source desc, action desc, count desc, reason""",
+        )
+        remarks = connection.sql("select detail from data_issues where source_row is null")
+        return cls(first, last, sources, issues, [detail for (detail,) in remarks.fetchall()])
+
+
+@dataclass(frozen=True)
+class Summary:
+    database: Path
+    data: DataSummary
+    forecast: dict[str, Any]  # model, period_from, period_to, pipe_count, km, expected_failures
+    scores: Rows  # mart.model_scores
+    top_pipes: Rows  # the first rows of mart.pipe_forecasts
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, cleaned: Cleaned, database: Path, warnings: list[str]) -> "Summary":
+        connection = cleaned.connection
+        [forecast] = _rows(
+            connection,
+            """
+            select
+                min(model) as model, min(period_from) as period_from, min(period_to) as period_to,
+                count(*) as pipe_count, coalesce(sum(length_m), 0) / 1000 as km,
+                coalesce(sum(expected_failures), 0) as expected_failures
+            from mart.pipe_forecasts""",
+        )
+        scores = _rows(connection, "from mart.model_scores")
+        top_pipes = _rows(connection, "from mart.pipe_forecasts order by risk_rank limit 5")
+        return cls(database, DataSummary.of(cleaned), forecast, scores, top_pipes, warnings)

@@ -1,0 +1,129 @@
+"""Summaries and progress, as a person reads them in a terminal."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from carew_sql.summary import DataSummary, Rows, Summary
+
+
+def console(stderr: bool = False) -> Console:
+    """With markup off, brackets in a user's text are printed as they are."""
+    screen = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not screen.is_terminal:
+        screen.width = 10_000  # a log or a pipe gets whole lines
+    return screen
+
+
+def table(headers: list[str], rows: Iterable[Iterable[str]], left: Iterable[int] = (0,)) -> Table:
+    """Columns are aligned right, except those numbered in `left`."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, header in enumerate(headers):
+        grid.add_column(header, justify="left" if position in left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*row)
+    return grid
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner that names the step; without a terminal, a line for each step."""
+    screen = console(stderr=True)
+    if not screen.is_terminal:
+        yield screen.print
+        return
+    from rich.text import Text
+
+    with screen.status("Starting") as status:
+        yield lambda step: status.update(Text(step))
+
+
+def print_data(data: "DataSummary") -> None:
+    screen = console()
+    screen.print(f"Records from {data.records_from} to {data.records_to}", style="bold")
+    for source in data.sources:
+        rows, used = source["row_count"], source["used_count"]
+        screen.print(f"{source['file']}: {rows:,} rows, {used:,} used, {rows - used:,} set aside")
+    for remark in data.remarks:
+        screen.print(remark)
+    if data.issues:
+        issues = (
+            [i["source"], i["reason"], i["action"], f"{i['count']:,}", str(i["first_rows"])[1:-1]]
+            for i in data.issues
+        )
+        headers = ["source", "reason", "action", "count", "first rows"]
+        screen.print("", table(headers, issues, left=(0, 1, 2, 4)))
+
+
+def print_summary(summary: "Summary") -> None:
+    print_data(summary.data)
+    screen, forecast = console(), summary.forecast
+    if summary.scores:
+        first = summary.scores[0]
+        screen.print(
+            f"\nBacktest: trained to {first['train_to']}, then {first['observed_failures']:,} "
+            f"failures from {first['train_to'] + timedelta(1)} to {first['test_to']}",
+            style="bold",
+        )
+        screen.print(_scores(summary.scores))
+        screen.print("top 5 %: the share of those failures on the 5 % of length ranked highest")
+    screen.print(
+        f"\nForecast ({forecast['model']}): {forecast['expected_failures']:,.0f} failures from "
+        f"{forecast['period_from']} to {forecast['period_to']}, on {forecast['pipe_count']:,} "
+        f"pipes ({forecast['km']:,.0f} km)",
+        style="bold",
+    )
+    screen.print(_top_pipes(summary.top_pipes))
+    for warning in summary.warnings:
+        screen.print(f"\nWarning: {warning}", style="yellow")
+    screen.print(f"\nSaved in {summary.database}: see mart.pipe_forecasts and data_issues.")
+
+
+def _scores(scores: "Rows") -> Table:
+    rows = (
+        [
+            score["model"] + (" (selected)" if score["is_selected"] else ""),
+            f"{score['top_5_failure_share']:.1%}",
+            f"{score['top_10_failure_share']:.1%}",
+            f"{score['capture_area']:.3f}",
+            ""
+            if score["model"] == "past_failures"
+            else f"{score['area_gain_low']:+.3f} to {score['area_gain_high']:+.3f}",
+            f"{score['predicted_to_observed']:.2f}",
+        ]
+        for score in scores
+    )
+    return table(["model", "top 5 %", "top 10 %", "area", "gain on past", "forecast/seen"], rows)
+
+
+def _top_pipes(pipes: "Rows") -> Table:
+    rows = (
+        [
+            str(pipe["risk_rank"]),
+            pipe["pipe_id"],
+            pipe["material"],
+            str(pipe["installed_on"].year),
+            f"{pipe['length_m']:.1f}",
+            str(pipe["past_failure_count"]),
+            f"{pipe['expected_failures']:.2f}",
+            f"{pipe['failure_rate_per_km_year']:.2f}",
+        ]
+        for pipe in pipes
+    )
+    headers = [
+        "rank",
+        "pipe",
+        "material",
+        "laid",
+        "length m",
+        "failures",
+        "expected",
+        "per km·year",
+    ]
+    return table(headers, rows, left=(1, 2))

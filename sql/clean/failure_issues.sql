@@ -1,0 +1,92 @@
+-- One row per row of the failure log that was set aside, per value not taken as it stood, and per
+-- doubt about the record window.
+with rows_set_aside as (
+    select
+        judged.source_row,
+        judged.pipe_id,
+        texts.column_name,
+        texts.value,
+        if(reason = 'missing_date' and value is not null, 'unreadable_date', reason) as reason,
+        'set_aside' as action,
+        case judged.reason
+            when 'excluded_by_where'
+                then if(log.is_selected is null, 'A value that the condition needs is blank.', null)
+            when 'outside_records' then 'The records run from ' || records_from || ' to ' || records_to || '.'
+            when 'before_laying' then 'The pipe was laid on ' || installed_on || '.'
+            when 'after_removal' then 'The pipe was removed on ' || removed_on || '.'
+            when 'repeated_on_one_day' then 'Row ' || first_row || ' is used.'
+        end as detail
+    from judged_failures as judged
+    join staged_failures as log on judged.source_row = log.source_row
+    left join failures_texts as texts
+        on judged.source_row = texts.source_row
+        and texts.name = case
+            when judged.reason in ('missing_pipe_id', 'unknown_pipe') then 'pipe_id'
+            when judged.reason <> 'excluded_by_where' then 'failed_on'
+        end
+    where judged.reason is not null
+),
+
+values_changed as (
+    select
+        judged.source_row,
+        judged.pipe_id,
+        texts.column_name,
+        texts.value,
+        if(texts.is_read, 'year_only', 'unreadable_' || texts.name) as reason,
+        if(texts.is_read, 'filled', 'ignored') as action,
+        if(texts.is_read, 'Taken as ' || judged.failed_on || '.', null) as detail
+    from judged_failures as judged
+    join failures_texts as texts on judged.source_row = texts.source_row
+    where
+        judged.reason is null
+        and texts.value is not null
+        and (not texts.is_read or (texts.name = 'failed_on' and judged.is_year_only))
+),
+
+inferred as (
+    select
+        unnest(['records_from', 'records_to']) as name,
+        unnest([records_from, records_to])::varchar as value,
+        unnest([is_records_from_inferred, is_records_to_inferred]) as is_inferred
+    from record_window
+),
+
+yearly as (
+    select years.year, count(dated_failures.failed_on) as failure_count
+    from (
+        select unnest(range(year(records_from), year(records_to) + 1)) as year, missing_years
+        from record_window
+    ) as years
+    left join dated_failures on years.year = year(dated_failures.failed_on)
+    where not list_contains(years.missing_years, years.year)
+    group by all
+),
+
+quiet_years as (
+    select year, failure_count, avg(failure_count) over () as mean_count
+    from yearly
+    qualify mean_count >= 10 and failure_count <= mean_count / 10
+)
+
+select * from rows_set_aside
+union all by name
+select * from values_changed
+union all by name
+select
+    value,
+    name || '_not_given' as reason,
+    'inferred' as action,
+    name || ' is inferred from the log as ' || value || '. If that is wrong, set it under [failures].'
+        as detail
+from inferred
+where is_inferred
+union all by name
+select
+    year::varchar as value,
+    'quiet_year' as reason,
+    'kept' as action,
+    year || ' has ' || failure_count || ' failures, against ' || round(mean_count)::bigint
+    || ' a year. If it was not fully recorded, leave it out of the window or add it to missing_years.'
+        as detail
+from quiet_years

@@ -1,0 +1,52 @@
+-- One row per row of the failure log, with the first reason that applies if it is set aside.
+with placed as (
+    select
+        log.source_row,
+        log.is_selected,
+        log.is_year_only,
+        log.pipe_id,
+        log.failure_type,
+        pipes.pipe_id is not null as is_known,
+        pipes.installed_on,
+        pipes.removed_on,
+        coalesce(pipes.records_from, record_window.records_from) as records_from,
+        coalesce(pipes.records_to, record_window.records_to) as records_to,
+        coalesce(pipes.missing_years, record_window.missing_years) as missing_years,
+        log.failed_on as written_on
+    from staged_failures as log
+    cross join record_window
+    left join pipes on log.pipe_id = pipes.pipe_id
+),
+
+-- A failure known only by its year moves within that year to where its pipe was watched.
+dated as (
+    select
+        *,
+        least(greatest(written_on, installed_on, records_from), removed_on, records_to) as moved_on,
+        if(is_year_only and year(moved_on) = year(written_on), moved_on, written_on) as failed_on
+    from placed
+)
+
+select
+    source_row,
+    pipe_id,
+    failed_on,
+    failure_type,
+    is_year_only,
+    installed_on,
+    removed_on,
+    records_from,
+    records_to,
+    min(source_row) over (partition by pipe_id, failed_on, is_year_only) as first_row,
+    case
+        when is_selected is not true then 'excluded_by_where'
+        when failed_on is null then 'missing_date'
+        when failed_on not between records_from and records_to then 'outside_records'
+        when list_contains(missing_years, year(failed_on)) then 'in_missing_year'
+        when pipe_id is null then 'missing_pipe_id'
+        when not is_known then 'unknown_pipe'
+        when failed_on < installed_on then 'before_laying'
+        when failed_on > removed_on then 'after_removal'
+        when source_row > first_row and not is_year_only then 'repeated_on_one_day'
+    end as reason
+from dated

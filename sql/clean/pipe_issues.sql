@@ -1,0 +1,80 @@
+-- One row per row of the pipes source that was set aside, and per value not taken as it stood.
+with rows_set_aside as (
+    select
+        source_row,
+        pipe_id,
+        reason,
+        'set_aside' as action,
+        case
+            when reason = 'duplicate_pipe_id' then 'Row ' || kept_row || ' is used.'
+            when is_selected is null then 'A value that the condition needs is blank.'
+        end as detail
+    from judged_pipes
+    where reason is not null
+),
+
+rejected as (
+    select
+        pipes.source_row,
+        unnest([
+            if(checked.installed_on is null, ['installed_on', pipes.installed_on::varchar], null),
+            if(checked.length_m is null, ['length_m', pipes.length_m::varchar], null),
+            if(checked.diameter_mm is null, ['diameter_mm', pipes.diameter_mm::varchar], null),
+            if(checked.material is null, ['material', pipes.material], null),
+            if(checked.removed_on is null, ['removed_on', null], null)
+        ]) as name_and_fill
+    from checked_pipes as checked
+    join pipes on checked.pipe_id = pipes.pipe_id
+),
+
+cells as (
+    select texts.*, pipes.pipe_id, rejected.name_and_fill[2] as filled_with
+    from pipes_texts as texts
+    join pipes on texts.source_row = pipes.source_row
+    left join rejected
+        on texts.source_row = rejected.source_row and texts.name = rejected.name_and_fill[1]
+    where not texts.is_read or rejected.source_row is not null
+),
+
+values_changed as (
+    select
+        source_row,
+        pipe_id,
+        column_name,
+        value,
+        case when value is null then 'missing_' when is_read then 'impossible_' else 'unreadable_' end
+        || name as reason,
+        if(filled_with is not null or is_covariate, 'filled', 'ignored') as action,
+        case
+            when name = 'installed_on'
+                then 'Taken as ' || filled_with
+                || ': the median of its material, but no later than the start of the records.'
+            when name = 'material' then 'Taken as ' || filled_with || '.'
+            when filled_with is not null
+                then 'Taken as ' || filled_with || ': the median of its material.'
+            when is_covariate
+                then 'Models take the median of a number, and a level of its own for a text.'
+            when name = 'removed_on' then 'The pipe is taken to be in service.'
+            when name in ('x', 'y') then 'The pipe has no place, and so no neighbours by distance.'
+        end as detail
+    from cells
+    -- A blank is the usual state of the optional columns.
+    where value is not null or filled_with is not null or is_covariate or name = 'x'
+),
+
+laid_later as (
+    select
+        source_row,
+        pipe_id,
+        'laid_after_records' as reason,
+        'kept' as action,
+        'It has no history, and is forecast from ' || installed_on || '.' as detail
+    from pipes
+    where installed_on > records_to
+)
+
+select * from values_changed
+union all by name
+select * from rows_set_aside
+union all by name
+select * from laid_later

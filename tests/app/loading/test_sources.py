@@ -1,0 +1,107 @@
+"""Ordinary files read the same as clean ones; ambiguous ones name the setting that settles them."""
+
+from datetime import date
+
+import pytest
+from projects import clean
+
+from carew_sql import InputError
+
+COLUMNS = {"pipe_id": "id", "installed_on": "laid", "length_m": "length", "material": "matériau"}
+PLAIN = "id,laid,length,matériau\n007,1960-05-13,1234.5,Fonte\n8,1971-02-03,20,PÉ\n"
+EXPECTED = [("007", date(1960, 5, 13), 1234.5, "Fonte"), ("8", date(1971, 2, 3), 20, "PÉ")]
+LOG = "pipe,day\n007,2005-03-01\n8.0,2006-03-01\n"
+
+
+def dated(first, second):
+    return PLAIN.replace("1960-05-13", first).replace("1971-02-03", second)
+
+
+def load(folder, content, settings=""):
+    return clean(folder, content, LOG, pipes=settings, columns=COLUMNS)
+
+
+SPELLINGS = {
+    "plain": (PLAIN, ""),
+    "byte-order mark": (PLAIN.encode("utf-8-sig"), ""),
+    "utf-16": (PLAIN.encode("utf-16"), ""),
+    "utf-16 unmarked": (PLAIN.encode("utf-16-le"), ""),
+    "code page": (PLAIN.encode("cp1252"), 'encoding = "cp1252"'),
+    "windows lines": (PLAIN.replace("\n", "\r\n"), ""),
+    "tabs": (PLAIN.replace(",", "\t"), ""),
+    "decimal commas": (PLAIN.replace(",", ";").replace("1234.5", "1.234,5"), ""),
+    "thousands": (PLAIN.replace("1234.5", '"1,234.5"'), ""),
+    "title and blank rows": ("Mains, exported\n\n" + PLAIN.replace("\n8", "\n\n8"), ""),
+    "header case and spaces": (
+        PLAIN.replace("id,laid", " ID , Laid").replace("007,", " 007 ,"),
+        "",
+    ),
+    "day first": (dated("13/05/1960", "03/02/1971"), ""),
+    "month first": (dated("5/13/1960 12:00:00 AM", "2/3/1971 11:30:00 PM"), ""),
+    "zones": (dated("1960/05/13 23:30:00-08", "1971-02-03T00:10:00+10:00"), ""),
+    "month names": (dated("13-MAY-1960", '"February 3, 1971"'), ""),
+    "compact": (dated("19600513", "19710203"), ""),
+}
+
+
+@pytest.mark.parametrize(("content", "settings"), SPELLINGS.values(), ids=SPELLINGS)
+def test_spellings_give_the_same_pipes(tmp_path, content, settings):
+    con = load(tmp_path, content, settings)
+    rows = con.sql("select pipe_id, installed_on, length_m, material from pipes").fetchall()
+    assert rows == EXPECTED
+    assert con.sql("select pipe_id from failures").fetchall() == [("007",), ("8",)]
+
+
+REFUSALS = {
+    "code page": (PLAIN.encode("cp1252"), "", r"pipes.csv, line 1: .*encoding = "),
+    "either order": (dated("03/04/1960", "01/01/1971"), "", "3 April or 4 March.*date_order"),
+    "both orders": (dated("13/04/1960", "04/13/1971"), "", "row 2 has the day first.*row 3"),
+    "either mark": (PLAIN.replace("1234.5", '"1,234"'), "", "row 2: 1,234 could be.*decimal"),
+    "no dates": (dated("soon", "later"), "", 'column "laid" should hold dates.*"soon" in row 2'),
+    "shifted row": (PLAIN.replace("1234.5", "1234,5"), "", "row 2: 5 values under 4"),
+    "open quote": (PLAIN.replace("Fonte", '"Fonte'), "", "row 2: a quoted value is not closed"),
+    "no column": (PLAIN.replace("length", "lenght"), "", 'no column "length".*mean "lenght"'),
+    "twin columns": (PLAIN.replace("matériau", "matériau,ID"), "", '2 columns named "id"'),
+    "empty": ("", "", "pipes.csv is empty"),
+    "header only": (PLAIN.split("\n")[0], "", "a header but no pipes"),
+    "spreadsheet": (b"PK\3\4\x14\0\6\0", "", "not a text file"),
+    "other ids": (PLAIN.replace("007,", "x,").replace("\n8", "\ny"), "", "2 unknown pipe.*pipe_id"),
+    "where keeps none": (PLAIN, "where = \"id = 'x'\"", "keeps none of the 2 rows"),
+    "where misspelt": (PLAIN, 'where = "lenght > 3"', 'no column "lenght". Did you mean "length"'),
+    "where broken": (PLAIN, 'where = "length >"', "not valid SQL"),
+    "where twice": (PLAIN, 'where = "true; drop table source"', "one expression"),
+    "where reads": (PLAIN, "where = \"id in (from 'breaks.csv')\"", "no query in it"),
+}
+
+
+@pytest.mark.parametrize(("content", "settings", "message"), REFUSALS.values(), ids=REFUSALS)
+def test_refusals_name_cause_and_remedy(tmp_path, content, settings, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, content, settings)
+
+
+def test_settings_settle_what_is_ambiguous(tmp_path):
+    content = dated("03/04/1960", "01/01/1971").replace("1234.5", '"1,234"')
+    con = load(tmp_path, content, 'date_order = "mdy"\ndecimal = ","')
+    first = con.sql("select installed_on, length_m from pipes").fetchall()[0]
+    assert first == (date(1960, 3, 4), 1.234)
+
+
+def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path):
+    content = "Title\n\n" + PLAIN.replace("Fonte\n", '"Fon\nte"\n\n')
+    assert load(tmp_path, content).sql("select source_row from pipes").fetchall() == [(4,), (6,)]
+
+
+def test_where_compares_numbers_as_numbers(tmp_path):
+    con = load(tmp_path, PLAIN, 'where = "length > 100 or length in (1, 2)"')
+    assert con.sql("select pipe_id from pipes").fetchall() == [("007",)]
+
+
+def test_units_are_converted_and_covariates_typed(tmp_path):
+    header = 'id,laid,ft,in,"a ""b""; drop",zone,code'
+    columns = {"pipe_id": "id", "installed_on": "laid", "length_ft": "ft", "diameter_in": "in"}
+    columns |= {"depth": 'a "b"; drop', "zone": "zone", "code": "code"}
+    content = f"{header}\n007,1960,100,6,1.5,1,01\n"
+    con = clean(tmp_path, content, LOG, pipes='categories = ["zone"]', columns=columns)
+    row = con.sql("select length_m, diameter_mm, depth, zone, code from pipes").fetchall()[0]
+    assert row == (pytest.approx(30.48), pytest.approx(152.4), 1.5, "1", "01")

@@ -1,0 +1,150 @@
+"""The cleaning rules, from files to `pipes`, `failures` and `data_issues`."""
+
+from datetime import date
+
+import pytest
+from projects import clean
+
+PIPES = """id,laid,removed,length,diameter,material
+a,1960-05-01,,100,100,CI
+b,1970,2010,200,150,ci
+c,1980-01-01,,300,200,CI
+c,1950-01-01,1979-12-31,300,200,CI
+,1990-01-01,,50,100,PE
+d,,,0,abc,CI
+e,9999-12-31,1899-12-30,-5,0,
+f,2015-01-01,2012-01-01,80,100,PE
+g,2021-03-01,,80,100,PE
+"""
+FAILURES = """pipe,day,status
+a,2005-03-01,ok
+a,2005-03-01,ok
+a,1999-12-31,ok
+a,2020-01-01,ok
+a,2007-06-01,ok
+b,2010-12-31,ok
+b,2011-01-01,ok
+f,2014-12-31,ok
+zz,2006-01-01,ok
+,2006-01-01,ok
+a,,ok
+a,2006-02-30,ok
+a,2008-01-01,cancelled
+a,2008-01-01,
+d,2000-01-01,ok
+c,2012,ok
+c,2012,ok
+"""
+SETTINGS = """
+where = "status <> 'cancelled'"
+records_from = 2000-01-01
+records_to = 2019-12-31
+missing_years = [2007]
+"""
+
+
+@pytest.fixture(scope="module")
+def dirty(tmp_path_factory):
+    return clean(tmp_path_factory.mktemp("dirty"), PIPES, FAILURES, failures=SETTINGS)
+
+
+def issues(con, source):
+    return con.execute(
+        "select source_row, reason, action from data_issues where source = ? order by all", [source]
+    ).fetchall()
+
+
+def test_each_failure_is_used_or_set_aside_with_its_reason(dirty):
+    assert dirty.sql("select source_row, pipe_id, failed_on from failures").fetchall() == [
+        (2, "a", date(2005, 3, 1)),
+        (7, "b", date(2010, 12, 31)),
+        (16, "d", date(2000, 1, 1)),
+        (17, "c", date(2012, 7, 1)),
+        (18, "c", date(2012, 7, 1)),
+    ]
+    assert issues(dirty, "failures") == [
+        (3, "repeated_on_one_day", "set_aside"),
+        (4, "outside_records", "set_aside"),
+        (5, "outside_records", "set_aside"),
+        (6, "in_missing_year", "set_aside"),
+        (8, "after_removal", "set_aside"),
+        (9, "before_laying", "set_aside"),
+        (10, "unknown_pipe", "set_aside"),
+        (11, "missing_pipe_id", "set_aside"),
+        (12, "missing_date", "set_aside"),
+        (13, "unreadable_date", "set_aside"),
+        (14, "excluded_by_where", "set_aside"),
+        (15, "excluded_by_where", "set_aside"),
+        (17, "year_only", "filled"),
+        (18, "year_only", "filled"),
+    ]
+    unmatched = dirty.sql("select source_row from unmatched_failures").fetchall()
+    assert unmatched == [(8,), (9,), (10,), (11,)]
+
+
+def test_missing_and_impossible_values_are_filled_by_the_stated_rule(dirty):
+    assert dirty.sql(
+        "select pipe_id, installed_on, removed_on, length_m, diameter_mm, material from pipes"
+    ).fetchall() == [
+        ("a", date(1960, 5, 1), None, 100, 100, "CI"),
+        ("b", date(1970, 1, 1), date(2010, 12, 31), 200, 150, "CI"),
+        ("c", date(1980, 1, 1), None, 300, 200, "CI"),
+        ("d", date(1970, 1, 1), None, 200, 150, "CI"),
+        ("e", date(1980, 1, 1), None, 100, 100, "UNKNOWN"),
+        ("f", date(2015, 1, 1), None, 80, 100, "PE"),
+        ("g", date(2021, 3, 1), None, 80, 100, "PE"),
+    ]
+    assert issues(dirty, "pipes") == [
+        (5, "duplicate_pipe_id", "set_aside"),
+        (6, "missing_pipe_id", "set_aside"),
+        (7, "impossible_length_m", "filled"),
+        (7, "missing_installed_on", "filled"),
+        (7, "unreadable_diameter_mm", "filled"),
+        (8, "impossible_diameter_mm", "filled"),
+        (8, "impossible_installed_on", "filled"),
+        (8, "impossible_length_m", "filled"),
+        (8, "impossible_removed_on", "ignored"),
+        (8, "missing_material", "filled"),
+        (9, "impossible_removed_on", "ignored"),
+        (10, "laid_after_records", "kept"),
+    ]
+
+
+def test_an_issue_quotes_the_cell_and_the_value_taken(dirty):
+    assert dirty.sql(
+        "select pipe_id, column_name, value, detail from data_issues "
+        "where reason = 'unreadable_diameter_mm'"
+    ).fetchall() == [("d", "diameter", "abc", "Taken as 150.0: the median of its material.")]
+
+
+def weekly(first, last):
+    days = range(date.fromisoformat(first).toordinal(), date.fromisoformat(last).toordinal() + 1, 7)
+    return [str(date.fromordinal(day)) for day in days]
+
+
+@pytest.mark.parametrize(
+    ("days", "first", "last"),
+    [
+        (
+            ["1985-01-01", "1999-06-01", *weekly("2000-01-09", "2009-12-28")],
+            "2000-01-01",
+            "2009-12-31",
+        ),
+        ([*weekly("2000-01-09", "2009-12-28"), "2091-05-05"], "2000-01-01", "2009-12-31"),
+        (weekly("2000-07-02", "2009-04-26"), "2000-07-02", "2009-04-26"),
+        (["2001-05-05", "2003-02-02", "2004-09-09"], "2001-01-01", "2004-12-31"),
+    ],
+    ids=["strays before", "a mistyped year", "part years", "a tiny town"],
+)
+def test_the_window_is_inferred_and_reported(tmp_path, days, first, last):
+    con = clean(tmp_path, PIPES, "pipe,day\n" + "".join(f"a,{day}\n" for day in days))
+    assert con.sql(
+        "select reason, value from data_issues where action = 'inferred' order by 1"
+    ).fetchall() == [("records_from_not_given", first), ("records_to_not_given", last)]
+
+
+def test_a_year_with_hardly_any_failures_is_pointed_out(tmp_path):
+    days = [day for day in weekly("2000-01-09", "2009-12-28") if not day.startswith("2004")]
+    con = clean(tmp_path, PIPES, "pipe,day\n" + "".join(f"a,{day}\n" for day in days))
+    quiet = con.sql("select value from data_issues where reason = 'quiet_year'").fetchall()
+    assert quiet == [("2004",)]

@@ -1,0 +1,70 @@
+"""Poisson regression, against statsmodels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from towns import WINDOW, nhpp_town, poisson_town, terms
+
+
+def glm(formula, frame):
+    family = sm.families.Poisson()
+    return smf.glm(formula, frame, family=family, exposure=frame.km_years).fit(tol=1e-13)
+
+
+def by_pipe(town):
+    km_years = town.years_watched * town.pipes.length_m / 1000
+    return town.pipes.assign(n=town.counts, km_years=km_years)
+
+
+def test_estimates_errors_and_forecasts_equal_statsmodels(con):
+    town = poisson_town(5000, seed=1)
+    town.load(con).execute(f"""create table m as
+        from fit_poisson(covariates := ['material', 'diameter_mm', 'log_length'], {WINDOW})""")
+    frame = by_pipe(town)
+    peer = glm("n ~ material + diameter_mm + np.log(length_m)", frame)
+    ours = terms(con).loc[["intercept", "material=DI", "material=PVC", "diameter_mm", "log_length"]]
+    assert list(ours.estimate) == pytest.approx(list(peer.params), rel=1e-6)
+    assert list(ours.std_error) == pytest.approx(list(peer.bse), rel=1e-6)
+    assert list(ours.p_value) == pytest.approx(list(peer.pvalues), rel=1e-5)
+    assert list(ours.ci_low) == pytest.approx(list(peer.conf_int()[0]), rel=1e-6)
+    assert list(ours.rate_ratio[1:]) == pytest.approx(list(np.exp(peer.params[1:])), rel=1e-6)
+
+    forecast = (
+        con.sql("from forecast('m', years := 3)").df().set_index("pipe_id").loc[frame.pipe_id]
+    )
+    expected = peer.predict(frame, exposure=3 * frame.length_m / 1000)
+    assert list(forecast.expected_failures) == pytest.approx(list(expected), rel=1e-6)
+    assert list(forecast.failure_probability) == pytest.approx(list(-np.expm1(-expected)), rel=1e-6)
+
+
+def pipe_years(town, years):
+    frame = town.pipes.merge(pd.DataFrame({"year": years}), how="cross")
+    start = np.maximum(frame.installed_on, pd.to_datetime(frame.year, format="%Y"))
+    days = (pd.to_datetime(frame.year + 1, format="%Y") - start).dt.days
+    counts = town.failures.groupby(
+        ["pipe_id", town.failures.failed_on.dt.year.rename("year")]
+    ).size()
+    frame = frame.join(counts.rename("n"), on=["pipe_id", "year"]).fillna({"n": 0})
+    age = frame.year - frame.installed_on.dt.year
+    return frame.assign(km_years=days / 365.25 * frame.length_m / 1000, age=age)[days > 0]
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("age_years", "age"), ("age_band", "C(age // 10)")])
+def test_age_and_missing_years_equal_statsmodels_on_pipe_years(con, ours, theirs):
+    town = nhpp_town(4000, seed=2)
+    town.load(con).execute(f"""create table m as
+        from fit_poisson(covariates := ['material', '{ours}'], missing_years := 2004, {WINDOW})""")
+    peer = glm(
+        f"n ~ material + {theirs}", pipe_years(town, [y for y in range(2000, 2020) if y != 2004])
+    )
+    assert terms(con).std_error["material=DI"] == pytest.approx(
+        peer.bse["material[T.DI]"], rel=1e-6
+    )
+    next_year = pipe_years(town, [2020]).query("age < 80")
+    expected = peer.predict(next_year, exposure=next_year.length_m / 1000)
+    forecast = con.sql("from forecast('m', years := 1)").df().set_index("pipe_id")
+    assert list(forecast.expected_failures[next_year.pipe_id]) == pytest.approx(
+        list(expected), rel=1e-6
+    )
