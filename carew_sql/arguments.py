@@ -1,6 +1,7 @@
 """The types of the arguments that SQL functions and carew.toml share, and their error messages."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Annotated, Any
 
@@ -16,8 +17,10 @@ def _day(month: int, day: int) -> Callable[[Any], Any]:
             return value.date()
         if isinstance(value, int) and 1000 <= value <= 9999:
             return date(value, month, day)
-        if value is None or isinstance(value, date | str):
+        if value is None or isinstance(value, date):
             return value
+        with suppress(TypeError, ValueError):
+            return datetime.fromisoformat(value).date()
         raise ValueError("should be a date, such as 2016-12-31, or a year")
 
     return convert
@@ -30,6 +33,7 @@ def _listed(value: Any) -> Any:
 FirstDay = Annotated[date | None, BeforeValidator(_day(1, 1))]  # a year means its 1 January
 LastDay = Annotated[date | None, BeforeValidator(_day(12, 31))]  # a year means its 31 December
 Years = Annotated[float, Field(gt=0, le=200)]
+Seed = Annotated[int, Field(ge=0)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 CalendarYears = Annotated[list[Annotated[int, Field(ge=1000, le=9998)]], BeforeValidator(_listed)]
 Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(_listed)]
@@ -43,6 +47,8 @@ def problem(detail: Any) -> str:
 
 def argument_error(error: ValidationError) -> InputError:
     detail = error.errors()[0]
+    if isinstance(cause := detail.get("ctx", {}).get("error"), InputError):
+        return cause
     if detail["type"].startswith("missing") or detail["input"] is None:
         return InputError(f"The argument {detail['loc'][0]} is null. Give it a value.")
     return InputError(f"The argument {detail['loc'][0]} {problem(detail)}.")

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Annotated, Any
+from typing import Any
 
 import pyarrow as pa
 from carew_udfs.errors import InputError
 from carew_udfs.failures.catalogue import model_named
 from carew_udfs.failures.fitting import fit_model
 from carew_udfs.failures.forecasting import forecast_model
-from carew_udfs.failures.records import Records, years_after, years_before
+from carew_udfs.failures.records import Horizon, Records, years_after, years_before
 from carew_udfs.validation.backtesting import RULES, Ranking, Trial
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
-from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
-from carew_sql.inventory import Inventory
+from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names, Seed
+from carew_sql.inventory import OTHER_TABLES, Inventory
 from carew_sql.saved_model import model_options
 from carew_sql.workspace import Window, Workspace
 
@@ -27,6 +27,9 @@ class Setting(BaseModel):
     model: Names
     pipes: pa.Table
     failures: pa.Table
+    weather: pa.Table | None = None
+    yearly: pa.Table | None = None
+    pipe_yearly: pa.Table | None = None
     covariates: Names | None = None
     strata: str | None = None
     records_from: FirstDay = None
@@ -34,13 +37,14 @@ class Setting(BaseModel):
     missing_years: CalendarYears | None = None
     failure_type: str | None = None
     options: dict[str, Any] = {}
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Seed = 0
 
     def whole_records(self) -> Workspace:
         for name in self.model:
             if name not in RULES:
                 model_options(model_named(name), self.options)
-        inventory = Inventory.of(self.pipes, self.failures, self.failure_type)
+        tables = {name: getattr(self, name) for name in OTHER_TABLES}
+        inventory = Inventory.of(self.pipes, self.failures, self.failure_type, **tables)
         window = Window.of(self.records_from, self.records_to, self.missing_years)
         return Workspace(inventory, window).require_whole_window()
 
@@ -72,7 +76,8 @@ class Backtest:
         # The start is inferred anew, so that no later failure has a say in it.
         first = train_from or whole.asked.records_from
         training = Workspace(
-            whole.inventory, replace(whole.asked, records_from=first, records_to=train_to)
+            whole.inventory.known_by(train_to),
+            replace(whole.asked, records_from=first, records_to=train_to),
         )
         test = Workspace(
             whole.inventory,
@@ -87,7 +92,8 @@ class Backtest:
         covariates = None if model.covariates is None else setting.covariates
         options = model_options(model, setting.options)
         fitted = fit_model(model, records, covariates, setting.strata or model.strata, options)
-        return self.trial.ranking_by(model.name, forecast_model(model, fitted, records, self.years))
+        horizon = Horizon.after(records, self.years, seed=setting.seed)
+        return self.trial.ranking_by(model.name, forecast_model(model, fitted, records, horizon))
 
     def rankings(self) -> list[Ranking]:
         """The models asked for, then the two rules."""

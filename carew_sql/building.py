@@ -1,11 +1,12 @@
 """Creates the tables and views of the SQL files, each after those that it reads."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
 from graphlib import TopologicalSorter
 from itertools import takewhile
 from pathlib import Path
 
+import pyarrow as pa
 import sqlglot
 from duckdb import DuckDBPyConnection
 from sqlglot import exp
@@ -69,17 +70,19 @@ def build_order(targets: Collection[str], existing: Collection[str] = ()) -> lis
 
 
 class Builder:
-    """Builds objects on one connection, as tables unless they are named in `views`."""
+    """Builds objects on one connection, each as a view or a table."""
 
-    def __init__(
-        self, connection: DuckDBPyConnection, given: Collection[str], views: Collection[str]
-    ) -> None:
+    def __init__(self, connection: DuckDBPyConnection, is_view: Callable[[str], bool]) -> None:
         self.connection = connection
-        self.existing = set(given)
-        self.views = views
+        self.existing: set[str] = set()
+        self.is_view = is_view
+
+    def register(self, name: str, table: pa.Table) -> None:
+        self.connection.register(name, table)
+        self.existing.add(name)
 
     def build(self, *targets: str) -> None:
         for name in build_order(targets, self.existing):
-            kind = "view" if name in self.views else "table"
+            kind = "view" if self.is_view(name) else "table"
             self.connection.execute(f"create or replace {kind} {name} as {query(name)}")
             self.existing.add(name)

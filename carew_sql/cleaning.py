@@ -11,6 +11,8 @@ from carew_sql.building import Builder
 from carew_sql.config import Config
 from carew_sql.database import scratch_database
 from carew_sql.loading.columns import KNOWN
+from carew_sql.loading.csv_file import RawTable
+from carew_sql.loading.lookups import stage_lookup
 from carew_sql.loading.staging import Staged, stage
 from carew_sql.workspace import Window
 
@@ -27,7 +29,13 @@ RULED = {  # the columns that the cleaning rules read; the rest are carried alon
         "missing_years",
     ),
     "failures": ("pipe_id", "failed_on", "failure_type"),
+    "weather": ("observed_on", "temperature_c", "precipitation_mm"),
+    "yearly": ("year",),
 }
+LOADING_ISSUES = pa.schema(
+    {"source_row": pa.int64()}
+    | dict.fromkeys(("source", "reason", "action", "detail"), pa.string())
+)
 VIEWS = ("observed_spans", "observed_failures", "inter_arrivals", "pipe_years", "exposure", "lexis")
 
 
@@ -35,6 +43,7 @@ VIEWS = ("observed_spans", "observed_failures", "inter_arrivals", "pipe_years", 
 class Cleaned:
     builder: Builder
     sources: dict[str, Staged]
+    lookups: list[Staged]
 
     @property
     def connection(self) -> DuckDBPyConnection:
@@ -42,30 +51,47 @@ class Cleaned:
 
     @property
     def covariates(self) -> list[str]:
-        return [name for name in self.sources["pipes"].values if name not in KNOWN["pipes"]]
+        columns = self.sources["pipes"].values.items()
+        return [
+            n for n, values in columns if n not in KNOWN["pipes"] and values.type != pa.date32()
+        ]
+
+    @property
+    def files(self) -> dict[str, RawTable]:
+        """Each source as it was read, by its name in the schema `raw`."""
+        every = (*self.sources.values(), *self.lookups)
+        return {staged.section.removeprefix("lookups."): staged.raw for staged in every}
 
 
 def load_and_clean(config: Config, folder: Path) -> Cleaned:
-    """A database with `pipes`, `failures`, `unmatched_failures` and `data_issues`."""
-    pipes = stage(folder, "pipes", config.pipes, config.pipes.categories)
-    as_text = [name for name, values in pipes.values.items() if values.type == pa.string()]
-    failures = stage(folder, "failures", config.failures, as_text)
-    log = config.failures
-    given = {"given_window": Window.of(log.records_from, log.records_to, log.missing_years).table()}
-    for staged in (pipes, failures):
+    """A database with a table for each source, `unmatched_failures` and `data_issues`."""
+    categories = config.pipes.categories
+    lookups = [stage_lookup(folder, *item, categories) for item in config.lookups.items()]
+    pipes = stage(folder, "pipes", config.pipes, categories)
+    failures = stage(folder, "failures", config.failures, categories)
+    for lookup in lookups:
+        pipes, failures = lookup.joined_to(pipes), lookup.joined_to(failures)
+    sources = {"pipes": pipes, "failures": failures}
+    for section in ("weather", "yearly"):
+        if (source := getattr(config, section)) is not None:
+            sources[section] = stage(folder, section, source)
+    for staged in sources.values():
         _require_rows(staged)
-        ruled = RULED[staged.section]
-        given[f"staged_{staged.section}"] = staged.rows(ruled)
-        given[f"{staged.section}_others"] = staged.others(ruled)
-        given[f"{staged.section}_texts"] = staged.texts()
 
-    connection = scratch_database()
-    for name, table in given.items():
-        connection.register(name, table)
-    builder = Builder(connection, given, VIEWS)
-    builder.build("pipes", "failures", "unmatched_failures", "data_issues")
-    _require_usable_rows(connection, pipes, failures)
-    return Cleaned(builder, {"pipes": pipes, "failures": failures})
+    builder, log = Builder(scratch_database(), VIEWS.__contains__), config.failures
+    window = Window.of(log.records_from, log.records_to, log.missing_years)
+    builder.register("given_window", window.table())
+    for section, ruled in RULED.items():
+        staged = sources.get(section) or Staged.empty(section)
+        builder.register(f"staged_{section}", staged.rows(ruled))
+        builder.register(f"{section}_others", staged.others(ruled))
+        builder.register(f"{section}_texts", staged.texts())
+    found = [row for lookup in lookups for row in lookup.repeated_keys()]
+    found += [row for staged in sources.values() for row in staged.doubts()]
+    builder.register("loading_issues", pa.Table.from_pylist(found, LOADING_ISSUES))
+    builder.build(*sources, "unmatched_failures", "data_issues")
+    _require_usable_rows(builder.connection, pipes, failures)
+    return Cleaned(builder, sources, [lookup.staged for lookup in lookups])
 
 
 def _require_rows(staged: Staged) -> None:

@@ -1,6 +1,7 @@
 """carew.toml: what it may hold, and what to say when it is wrong."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -16,16 +17,26 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class Source(Section):
+class File(Section):
     """A file, and how to read it. What is None is worked out from the file."""
 
     source: Path
-    columns: dict[str, str]
     where: str | None = None
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+
+
+class Source(File):
+    columns: dict[str, str]
+
+
+class Lookup(File):
+    columns: dict[str, str | Annotated[list[str], Field(min_length=1)]]
+    key: str
+    pipes_key: str
+    failures_key: str | None = None
 
 
 class Pipes(Source):
@@ -69,18 +80,30 @@ class Config(Section):
     database: Path = Path("carew.duckdb")
     pipes: Pipes
     failures: Failures
+    weather: Source | None = None
+    yearly: Source | None = None
+    lookups: dict[str, Lookup] = {}
     forecast: Forecast = Forecast()
     network: Network | None = None
     plan: Plan | None = None
 
     @model_validator(mode="after")
     def _columns_are_known(self) -> Self:
-        check_mapping("pipes", self.pipes.columns)
-        check_mapping("failures", self.failures.columns)
-        for name in set(self.pipes.categories) - self.pipes.columns.keys():
+        for section in ("pipes", "failures", "weather", "yearly"):
+            if (source := getattr(self, section)) is not None:
+                check_mapping(section, source.columns)
+        mapped = list(self.pipes.columns)
+        for name, lookup in self.lookups.items():
+            if name in Config.model_fields or not re.fullmatch(r"[a-z]\w*", name):
+                raise InputError(f'[lookups.{name}] needs another name, such as "roads".')
+            check_mapping(f"lookups.{name}", lookup.columns)
+            for twice in lookup.columns.keys() & set(mapped):
+                raise InputError(f"{twice} under [lookups.{name}.columns] is already mapped.")
+            mapped += lookup.columns
+        for name in set(self.pipes.categories) - set(mapped):
             raise InputError(
                 f'[pipes] categories names "{name}", which is not under [pipes.columns]. '
-                f"{suggestion(name, self.pipes.columns)}"
+                f"{suggestion(name, mapped)}"
             )
         return self
 
@@ -114,10 +137,14 @@ def read_config(path: Path) -> Config:
 def _explained(detail: Any) -> str:
     if isinstance(cause := detail.get("ctx", {}).get("error"), InputError):
         return str(cause)
-    *sections, key = (part for part in detail["loc"] if isinstance(part, str))
+    # The place of an error in a union ends with the name of a type, which is no key.
+    parts = [part for part in detail["loc"] if isinstance(part, str)]
+    *sections, key = parts[: parts.index("columns") + 2] if "columns" in parts else parts
     under = f" under [{'.'.join(sections)}]" if sections else ""
     if detail["type"] == "extra_forbidden":
         return f'unknown key "{key}"{under}. {suggestion(key, _keys_under(sections))}'
+    if sections[-1:] == ["columns"] and key in Failures.model_fields:
+        return f"{key}{under} should name a column. As a setting it goes under [{sections[0]}]."
     if detail["type"] == "missing":
         is_section = not sections or key == "columns"
         name = f"the section [{'.'.join([*sections, key])}]" if is_section else f"{key}{under}"

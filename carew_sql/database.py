@@ -1,5 +1,6 @@
 """Opening a database file, and naming things in SQL."""
 
+import re
 from pathlib import Path
 
 import duckdb
@@ -23,11 +24,25 @@ def check_file_name(path: Path) -> None:
         )
 
 
+def _check_is_database(path: Path) -> None:
+    """DuckDB would open a CSV or Parquet file as a database in memory, and store nothing."""
+    try:
+        with path.open("rb") as file:
+            is_database = file.read(12)[8:] == b"DUCK"
+    except IsADirectoryError:
+        is_database = False
+    except OSError:
+        return  # missing or locked, which opening it will tell
+    if not is_database:
+        raise InputError(f"{path} is not a DuckDB database. Name another, such as carew.duckdb.")
+
+
 def open_database(database: str | Path | None, read_only: bool) -> duckdb.DuckDBPyConnection:
     if database is None or str(database) in ("", ":memory:"):
         return duckdb.connect()
     path = Path(database)
     check_file_name(path)
+    _check_is_database(path)
     if read_only and not path.exists():
         raise InputError(f"{path}: there is no such database. `carew refresh` makes one.")
     try:
@@ -37,13 +52,15 @@ def open_database(database: str | Path | None, read_only: bool) -> duckdb.DuckDB
             duckdb.connect(path, config={"storage_compatibility_version": STORAGE_VERSION}).close()
         return duckdb.connect(path, read_only=read_only)
     except (duckdb.IOException, duckdb.ConnectionException) as error:
-        busy = isinstance(error, duckdb.ConnectionException) or "lock" in str(error).lower()
-        remedy = (
-            "Close the program or connection that has it open, and try again."
-            if busy
-            else "Check the path, and that the file is a DuckDB database."
-        )
-        raise InputError(f"{path} cannot be opened: {str(error).rstrip('.')}. {remedy}") from None
+        if isinstance(error, duckdb.ConnectionException) or re.search(
+            "lock|being used", str(error)
+        ):
+            holder = re.search(r"in (.* \(PID \d+\))", str(error).rpartition("held")[2])
+            raise InputError(
+                f"{path} is open in {holder[1] if holder else 'another connection'}. A writer "
+                "needs the file to itself: close it there, and try again."
+            ) from None
+        raise InputError(f"{path} cannot be opened: {error}. Check the path.") from None
 
 
 def scratch_database() -> duckdb.DuckDBPyConnection:

@@ -3,15 +3,17 @@
 The numbering is why no result depends on the order of the rows.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError, suggestion
 
-from carew_sql.tables import UserTable, category
+from carew_sql.tables import UserTable, category, is_number
 
+OTHER_TABLES = ("weather", "yearly", "pipe_yearly")
 NO_FAILURES = pa.table({"pipe_id": pa.nulls(0), "failed_on": pa.nulls(0)})
 
 
@@ -22,14 +24,20 @@ class Inventory:
     pipe_ids: pa.ChunkedArray
     pipes: pa.Table  # the columns that the formatting SQL reads
     failures: pa.Table  # pipe_id is null for an unknown pipe
-    others: dict[str, pa.Table] = field(default_factory=dict)  # further inputs, by name
+    others: dict[str, pa.Table]  # further inputs, by name
 
     @classmethod
     def of(
-        cls, pipes: pa.Table, failures: pa.Table | None, failure_type: str | None = None
+        cls,
+        pipes: pa.Table | None = None,
+        failures: pa.Table | None = None,
+        failure_type: str | None = None,
+        **others: pa.Table | None,
     ) -> "Inventory":
+        if pipes is None:
+            raise InputError("The argument pipes is null. Give it the name of a table.")
         given = UserTable("pipes", pipes)
-        ids = given.text("pipe_id")
+        ids = given.ids("pipe_id")
         if not len(given):
             raise InputError("The pipes table is empty. Pass one with a row for each pipe.")
         order = pc.sort_indices(ids)
@@ -39,14 +47,29 @@ class Inventory:
         log = UserTable("failures", NO_FAILURES if failures is None else failures)
         events = pa.table(
             {
-                "pipe_id": pc.index_in(log.text("pipe_id"), ids).cast(pa.int64()),
+                "pipe_id": pc.index_in(log.ids("pipe_id"), ids).cast(pa.int64()),
                 "failed_on": log.dates("failed_on", "07-01"),
+                "is_year_only": pa.repeat(is_number(log.column("failed_on").type), len(log)),
             }
         )
-        if failure_type is not None:
+        if failure_type is not None and failures is not None:
             events = events.filter(_of_type(log, failure_type))
         numbered = _typed(given).take(order).append_column("pipe_id", [np.arange(len(ids))])
-        return cls(given, order, ids, numbered, events)
+        tables = {name: table for name, table in others.items() if table is not None}
+        return cls(given, order, ids, numbered, events, tables)
+
+    def known_by(self, day: date) -> "Inventory":
+        """Without the weather and series of later years, which a backtest must not see. A
+        pipe's series may run a year further, as one made from earlier failures does."""
+        others = dict(self.others)
+        if "weather" in others:
+            days = UserTable("weather", others["weather"]).dates("observed_on", "01-01")
+            others["weather"] = others["weather"].filter(pc.less_equal(days, day))
+        for name, last in (("yearly", day.year), ("pipe_yearly", day.year + 1)):
+            if name in others:
+                years = UserTable(name, others[name]).complete_floats("year")
+                others[name] = others[name].filter(years <= last)
+        return replace(self, others=others)
 
     def numbers(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
         """The number of each of these pipes; null for an unknown one."""

@@ -15,7 +15,7 @@ from carew_sql.cleaning import Cleaned
 from carew_sql.config import Forecast
 from carew_sql.saved_model import model_options
 
-COMPARED = ("poisson", "nhpp")
+COMPARED = ("poisson", "phm", "nhpp", "iwarp", "leyp")
 RESULTS = ("fits", "terms", "forecasts", "scores")
 MOST_LEVELS = 50  # a mapped text with more, such as a street, is no covariate for a regression
 
@@ -52,6 +52,7 @@ class Modelling:
         self._execute(
             "create table scores as select true as is_selected, * from backtest('') limit 0"
         )
+        test_years = self._test_years()
         for position, model in enumerate(chosen_models(self.forecast)):
             progress(f"Fitting {model.name}")
             is_selected = position == 0
@@ -60,21 +61,41 @@ class Modelling:
                 self._forecast(model, is_selected)
             except InputError as error:
                 if is_selected:
-                    raise
+                    raise InputError(
+                        f"The model under [forecast] cannot be used. {error}"
+                    ) from None
                 self.warnings.append(f"{model.name} is left out of the comparison. {error}")
+                continue
+            if not test_years:
                 continue
             progress(f"Backtesting {model.name}")
             try:
-                self._backtest(model, is_selected, arguments)
+                self._backtest(model, is_selected, arguments | {"years": test_years})
             except InputError as error:
                 self.warnings.append(f"{model.name} has no backtest. {error}")
         self.cleaned.builder.existing.update(RESULTS)
+        if self._execute("from scores where is_selected and area_gain_high < 0"):
+            self.warnings.append(
+                "In the backtest, the selected model ranks clearly worse than past failures per "
+                "km. Choose another model under [forecast]."
+            )
+
+    def _test_years(self) -> float:
+        """The forecast's horizon, or the last third of the records if that is shorter."""
+        [(days,)] = self._execute("select records_to - records_from + 1 from record_window")
+        if days < 2 * 365:
+            self.warnings.append(
+                "There is no backtest, because the records are under two years long."
+            )
+            return 0
+        return float(min(self.forecast.years, max(1, round(days / 365.25) // 3)))
 
     def _fit(self, model: Model, is_selected: bool) -> dict[str, Any]:
         """Fit into the table `fit`, and return the arguments that every model shares."""
         shared: dict[str, Any] = {}
         if is_selected and self.forecast.strata is not None:
             shared["strata"] = self.forecast.strata
+        shared |= {name: name for name in model.tables if name in self.cleaned.sources}
         options = self.forecast.options if is_selected else {}
         if model.covariates is not None and self.forecast.covariates is not None:
             shared["covariates"] = self.forecast.covariates
@@ -97,17 +118,17 @@ class Modelling:
 
     def _forecast(self, model: Model, is_selected: bool) -> None:
         names = {"model": model.name, "is_selected": is_selected}
+        # A yearly series may run on into the forecast. Later weather is not assumed to be known.
+        yearly = "yearly" if "yearly" in self.cleaned.sources else None
         self._execute(
-            "insert into forecasts select $model, $is_selected, * from forecast('fit', $years)",
-            names | {"years": self.forecast.years},
+            "insert into forecasts "
+            "select $model, $is_selected, * from forecast('fit', $years, yearly := $yearly)",
+            names | {"years": self.forecast.years, "yearly": yearly},
         )
         self._execute("insert into fits select *, ? from fit", [is_selected])
         self._execute("insert into terms select ?, * from coefficients('fit')", [model.name])
 
-    def _backtest(self, model: Model, is_selected: bool, shared: dict[str, Any]) -> None:
-        """On the forecast's horizon, or on the last third of the records if that is shorter."""
-        [(days,)] = self._execute("select records_to - records_from + 1 from record_window")
-        arguments = shared | {"years": min(self.forecast.years, max(1, round(days / 365.25) // 3))}
+    def _backtest(self, model: Model, is_selected: bool, arguments: dict[str, Any]) -> None:
         if is_selected and self.forecast.options:
             arguments["options"] = self.forecast.options
         self._execute(

@@ -32,7 +32,7 @@ def run_query(connection: duckdb.DuckDBPyConnection, query: str, output_format: 
         if "read-only mode" in message:
             message += " Add --write, or create a temporary table."
         raise InputError(message) from None
-    if result is None:
+    if result is None or (result.column_names == ["Success"] and not len(result)):
         return
     is_cut = output_format == "table" and sys.stdout.isatty() and len(result) > SHOWN_ROWS
     shown = result[:SHOWN_ROWS] if is_cut else result
@@ -94,5 +94,6 @@ def _print_json(names: list[str], rows: list[tuple[Any, ...]]) -> None:
             return int(value) if value == int(value) else float(value)
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
+    names = [f"{n}_{i}" if n in names[: i - 1] else n for i, n in enumerate(names, start=1)]
     objects = [dict(zip(names, map(plain, row), strict=True)) for row in rows]
     print(json.dumps(objects, default=str, ensure_ascii=False, indent=1))

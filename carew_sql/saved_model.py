@@ -8,7 +8,8 @@ import pyarrow as pa
 from carew_udfs.errors import InputError, suggestion
 from carew_udfs.failures.catalogue import model_named
 from carew_udfs.failures.contract import Model
-from carew_udfs.failures.fitting import FittedModel
+from carew_udfs.failures.fitting import FittedModel, fit_model
+from carew_udfs.failures.records import Records
 from pydantic import TypeAdapter, ValidationError
 
 from carew_sql.arguments import argument_error
@@ -36,11 +37,11 @@ def model_row(
     model: Model, fitted: FittedModel, workspace: Workspace, failure_type: str | None, options: Any
 ) -> dict[str, Any]:
     records = workspace.records
-    pipes_used = int((records.totals["exposure_years"] > 0).sum())
+    pipes_used = len(records.watched())
     failures_used = int(records.failure_count.sum())
     arguments = {
         "covariates": fitted.covariates,
-        "strata": fitted.strata,
+        "strata": fitted.strata.column,
         "missing_years": list(workspace.asked.missing_years),
         "failure_type": failure_type,
         **asdict(options),
@@ -109,7 +110,13 @@ class SavedModel:
         window = Window(first, last, tuple(arguments["missing_years"]))
         return cls(model, fitted, window, arguments, row)
 
-    def workspace(self, pipes: pa.Table, failures: pa.Table | None) -> Workspace:
-        """These pipes and failures, as the model's record window shows them."""
-        inventory = Inventory.of(pipes, failures, self.arguments["failure_type"])
+    def workspace(self, **tables: pa.Table | None) -> Workspace:
+        """These pipes, failures and other tables, as the model's record window shows them."""
+        inventory = Inventory.of(failure_type=self.arguments["failure_type"], **tables)
         return Workspace(inventory, self.window).require_whole_window()
+
+    def refitted(self, records: Records) -> FittedModel:
+        """A fit with the same arguments, on other records."""
+        own = {field.name: self.arguments[field.name] for field in fields(self.model.options)}
+        strata, options = self.fitted.strata.column, model_options(self.model, own)
+        return fit_model(self.model, records, self.fitted.covariates, strata, options)

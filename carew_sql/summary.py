@@ -45,8 +45,8 @@ class DataSummary:
             select source, reason, action, count(*) as count, min(source_row, 3) as first_rows
             from data_issues
             where source_row is not null
-            group by all
-            order by source desc, action desc, count desc, reason""",
+            group by source, reason, action
+            order by source <> 'pipes', source, action desc, count desc, reason""",
         )
         remarks = connection.sql("select detail from data_issues where source_row is null")
         return cls(first, last, sources, issues, [detail for (detail,) in remarks.fetchall()])

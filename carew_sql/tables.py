@@ -58,6 +58,12 @@ class UserTable:
     def text(self, name: str) -> pa.ChunkedArray:
         return self.cast(name, pa.string(), "text")
 
+    def ids(self, name: str) -> pa.ChunkedArray:
+        """As text; a whole number is the same id in any numeric type."""
+        is_decimal = pa.types.is_decimal(self.column(name).type)
+        text = self.text(name)
+        return pc.replace_substring_regex(text, r"\.0+$", "") if is_decimal else text
+
     def floats(self, name: str) -> Floats:
         """NaN where the value is null."""
         values: Floats = self.cast(name, pa.float64(), "numbers").to_numpy()
@@ -77,6 +83,11 @@ class UserTable:
         if not is_number(self.column(name).type):
             return self.cast(name, pa.date32(), "dates or years")
         years = self.cast(name, pa.int64(), "years")
+        if (pc.approximate_median(years).as_py() or 0) > 9999:
+            raise InputError(
+                f'The column "{name}" of the {self.role} table holds numbers such as '
+                f"{pc.max(years)}, which are not years. Convert them to dates in SQL."
+            )
         years = pc.if_else(pc.and_(pc.greater(years, 999), pc.less(years, 10_000)), years, None)
         text = pc.binary_join_element_wise(years.cast(pa.string()), day_of_year, "-")
         return text.cast(pa.date32())

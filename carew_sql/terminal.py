@@ -93,7 +93,7 @@ def _scores(scores: "Rows") -> Table:
             f"{score['top_10_failure_share']:.1%}",
             f"{score['capture_area']:.3f}",
             ""
-            if score["model"] == "past_failures"
+            if score["model"] == "past_failures" or score["area_gain_low"] is None
             else f"{score['area_gain_low']:+.3f} to {score['area_gain_high']:+.3f}",
             f"{score['predicted_to_observed']:.2f}",
         ]

@@ -14,30 +14,32 @@ from carew_udfs.arrays import Category, Columns, Covariate
 from carew_udfs.errors import InputError, suggestion
 from carew_udfs.failures.records import Records
 
-from carew_sql.building import Builder
+from carew_sql.building import Builder, build_order, inputs
 from carew_sql.database import scratch_database
 from carew_sql.inventory import Inventory
+from carew_sql.side_tables import SIDE_TABLES
 from carew_sql.tables import UserTable, category
 
-# What a model reads of each view, and the order of its rows. Any other is read whole, by pipe.
+# What a model reads of each view, and the order of its rows. Any other is read whole.
 READS = {
     "observed_spans": ("pipe_id, age_from_years, age_to_years", "pipe_id, age_from_years"),
     "observed_failures": ("pipe_id, age_years, year(failed_on) as year", "pipe_id, age_years"),
     "inter_arrivals": ("* exclude (started_on, ended_on)", "pipe_id, failure_rank, entry_years"),
     "pipe_years": (
-        "pipe_id, year, age_from_years, exposure_years, exposure_km_years, failure_count",
+        "pipe_id, year, age_from_years, exposure_years, failure_count",
         "pipe_id, year",
     ),
+    "pipe_totals": ("*", "pipe_id"),
     "category_lexis": ("*", "category, laying_year, year"),
 }
-KEPT_AS_VIEWS = (
-    "pipes",
-    "filled_pipes",
-    "pipe_years",
-    "inter_arrivals",
-    "pipe_totals",
-    "category_lexis",
-)
+# These are read several times. The rest stay views, which take no memory.
+MATERIALISED = {
+    "record_window",
+    "checked_pipes",
+    "typical_pipes",
+    "observed_spans",
+    "observed_failures",
+}
 FILLED = ("installed_on", "length_m", "diameter_mm", "material")
 
 
@@ -72,13 +74,13 @@ class Workspace:
             "dated_failures": inventory.failures,
             "failures": inventory.failures,
             "given_window": window.table(),
-            **inventory.others,
         }
+        self.builder = Builder(self.connection, lambda name: name not in MATERIALISED)
         for name, table in given.items():
-            self.connection.register(name, table)
-        self.builder = Builder(self.connection, [*given, "pipes"], KEPT_AS_VIEWS)
+            self.builder.register(name, table)
         self.builder.build("filled_pipes")
         self.connection.execute("create view pipes as from filled_pipes")
+        self.builder.existing.add("pipes")
 
         self.window: dict[str, Any] = self.select("record_window").to_pylist()[0]
         if self.window["records_from"] is None or self.window["records_to"] is None:
@@ -104,7 +106,7 @@ class Workspace:
         return Records(self, np.arange(count), count)
 
     def select(self, name: str, columns: str = "*", order: str = "all") -> pa.Table:
-        self.builder.build(name)
+        self._build(name)
         query = f"select {columns} from {name} order by {order}"
         return self.connection.sql(query).to_arrow_table()
 
@@ -112,8 +114,8 @@ class Workspace:
         if name in self._tables:
             return self._tables[name]
         for given, columns in inputs.items():
-            self.connection.register(given, pa.table(columns))
-        table = self.select(name, *READS.get(name, ("*", "1, 2")))
+            self.builder.register(given, pa.table(columns))
+        table = self.select(name, *READS.get(name, ("*", "all")))
         columns = {column: table[column].to_numpy() for column in table.column_names}
         if not inputs:
             self._tables[name] = columns
@@ -152,6 +154,10 @@ class Workspace:
             for end in ("records_from", "records_to")
             if self.window[f"is_{end}_inferred"]
         ]
+        if (self.asked.records_from or self.records_from) < self.records_from:
+            notes.append(
+                f"records_from was moved to {self.records_from}, when the pipes' records start."
+            )
         counts = self.select("checked_pipes", ", ".join(f"count(*) - count({c})" for c in FILLED))
         for name, count in zip(FILLED, counts.columns, strict=True):
             if count[0].as_py() and self.has(name):
@@ -172,15 +178,23 @@ class Workspace:
         }
         return [f"{count} {what}." for what, count in counts.items() if count]
 
+    def _build(self, name: str) -> None:
+        existing = self.builder.existing
+        steps = [] if name in SIDE_TABLES else build_order([name], existing)
+        needed = {name, *(table for step in steps for table in inputs(step))}
+        for side in needed & SIDE_TABLES.keys() - existing:
+            self.builder.register(side, SIDE_TABLES[side](self.inventory))
+        self.builder.build(name)
+
     def _covariate(self, name: str) -> Covariate:
         given = self.inventory.given
         if name == "log_length" and name not in given:
             return np.log(self.table("pipe_totals", {})["length_m"])
+        if name.lower() == "material":
+            return category(self.select("pipes", "material", "pipe_id")["material"])
         if name not in given:
             known = [*given.table.column_names, "log_length"]
             raise InputError(f'The pipes table has no column "{name}". {suggestion(name, known)}')
-        if name.lower() == "material":
-            return category(self.select("pipes", "material", "pipe_id")["material"])
         if name.lower() in ("length_m", "diameter_mm") and self._is_number(name):
             return UserTable("pipes", self.select("pipes", name.lower(), "pipe_id")).floats(name)
         return given.covariate(name)[self.inventory.order.to_numpy().astype(np.int64)]

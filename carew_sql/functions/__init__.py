@@ -4,9 +4,34 @@ A handler has its macro's name and arguments, is listed in its module's `__all__
 mapping of columns (a single value stands for a constant column) or a list of rows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+import numpy as np
+from carew_udfs.arrays import Columns
 
 Result = Mapping[str, Any] | list[dict[str, Any]]
 
-HANDLER_MODULES = ("fitting", "forecasting", "formatting", "scoring", "backtesting")
+HANDLER_MODULES = (
+    "fitting",
+    "forecasting",
+    "formatting",
+    "diagnostics",
+    "model_outputs",
+    "scoring",
+    "backtesting",
+)
+
+
+def stacked(parts: Iterable[Mapping[str, Any]]) -> Columns:
+    """Tables with the same columns, one below the other. A single value fills its column."""
+    tables = []
+    for part in parts:
+        size = max(len(column) for column in part.values() if isinstance(column, np.ndarray))
+        tables.append(
+            {
+                name: value if isinstance(value, np.ndarray) else np.full(size, value, object)
+                for name, value in part.items()
+            }
+        )
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}

@@ -29,8 +29,9 @@ def fit(
     **own: Any,
 ) -> Result:
     chosen = model_named(model)
+    tables = {name: own.pop(name) for name in chosen.tables}
     options = model_options(chosen, own)
-    inventory = Inventory.of(pipes, failures, failure_type)
+    inventory = Inventory.of(pipes, failures, failure_type, **tables)
     workspace = Workspace(inventory, Window.of(records_from, records_to, missing_years))
     fitted = fit_model(
         chosen, workspace.require_whole_window().records, covariates, strata, options

@@ -1,32 +1,97 @@
 """Forecasts from a saved model."""
 
+from dataclasses import dataclass
 from datetime import timedelta
+from typing import Annotated, Any
 
+import numpy as np
 import pyarrow as pa
-from carew_udfs.failures.forecasting import forecast_model
-from carew_udfs.failures.records import years_after
+from carew_udfs.failures.counts import count_distribution
+from carew_udfs.failures.forecasting import Forecast, forecast_model
+from carew_udfs.failures.records import Horizon, years_after
+from carew_udfs.failures.strata import Strata
+from carew_udfs.failures.totals import YearVariation, group_totals
+from pydantic import Field, validate_call
 
-from carew_sql.arguments import Years
-from carew_sql.functions import Result
+from carew_sql.arguments import Seed, Years
+from carew_sql.functions import Result, stacked
 from carew_sql.saved_model import SavedModel
+from carew_sql.workspace import Workspace
 
-__all__ = ["forecast"]
+__all__ = ["failure_distribution", "forecast", "forecast_totals"]
 
 
-def forecast(model: pa.Table, years: Years, pipes: pa.Table, failures: pa.Table | None) -> Result:
+@dataclass(frozen=True)
+class Run:
+    workspace: Workspace
+    years: float
+    found: Forecast
+
+    @property
+    def pipe_ids(self) -> pa.ChunkedArray:
+        return self.workspace.inventory.pipe_ids.take(self.found.records.pipes)
+
+    def period(self, start: float, end: float) -> dict[str, Any]:
+        """From and to so many years after the records."""
+        last = self.workspace.records_to
+        return {
+            "period_from": years_after(last, start) + timedelta(1),
+            "period_to": years_after(last, min(end, self.years)),
+        }
+
+
+@validate_call(config={"arbitrary_types_allowed": True})
+def _run(
+    model: pa.Table,
+    years: Years,
+    seed: Seed = 0,
+    draws: Annotated[int, Field(gt=0, le=100_000)] = 200,
+    **tables: pa.Table | None,
+) -> Run:
     saved = SavedModel.of(model)
-    workspace = saved.workspace(pipes, failures)
-    found = forecast_model(saved.model, saved.fitted, workspace.records, years)
-    low, median, high = found.quantiles().T
-    return {
-        "pipe_id": workspace.inventory.pipe_ids.take(found.records.pipes),
-        "expected_failures": found.expected,
-        "failure_rate_per_km_year": found.rate_per_km_year,
-        "failure_probability": found.probability,
+    workspace = saved.workspace(**tables)
+    records = workspace.records
+    horizon = Horizon.after(records, years, seed=seed, draws=draws)
+    return Run(workspace, years, forecast_model(saved.model, saved.fitted, records, horizon))
+
+
+def forecast(**arguments: Any) -> Result:
+    run = _run(**arguments)
+    low, median, high = run.found.quantiles().T
+    return run.period(0, run.years) | {
+        "pipe_id": run.pipe_ids,
+        "expected_failures": run.found.expected,
+        "failure_rate_per_km_year": run.found.rate_per_km_year,
+        "failure_probability": run.found.probability,
         "failures_p05": low,
         "failures_p50": median,
         "failures_p95": high,
-        "period_from": workspace.records_to + timedelta(1),
-        "period_to": years_after(workspace.records_to, years),
-        "note": found.note_of_each(),
+        "note": run.found.note_of_each(),
+    }
+
+
+def forecast_totals(
+    per_year: bool, year_variation: bool, group_by: str | None = None, **arguments: Any
+) -> Result:
+    run = _run(**arguments)
+    groups, years = Strata(group_by).of(run.found.records), run.found.horizon.years
+    variation = YearVariation.of(run.workspace.records) if year_variation else None
+    periods = [slice(n, n + 1) for n in range(len(years))] if per_year else [slice(0, len(years))]
+    return stacked(
+        group_totals(run.found, groups, steps, variation)
+        | run.period(steps.start, steps.stop)
+        | {"year": years[steps.start] if per_year else None}
+        for steps in periods
+    )
+
+
+def failure_distribution(
+    max_count: Annotated[int, Field(ge=0, le=1000)], **arguments: Any
+) -> Result:
+    run, counts = _run(**arguments), np.arange(max_count + 1)
+    distribution = count_distribution(run.found.expected[:, None], run.found.variance[:, None])
+    return {
+        "pipe_id": run.pipe_ids.take(np.repeat(np.arange(len(run.pipe_ids)), len(counts))),
+        "failure_count": np.tile(counts, len(run.pipe_ids)),
+        "probability": distribution.pmf(counts).ravel(),
     }

@@ -1,16 +1,31 @@
 """The formatting views for any tables and any record window, and the list of functions."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import pyarrow as pa
+from pydantic import Field
 
 from carew_sql.arguments import CalendarYears, FirstDay, LastDay
+from carew_sql.building import query
+from carew_sql.database import scratch_database
 from carew_sql.functions import Result
 from carew_sql.inventory import Inventory
 from carew_sql.macros import macros
+from carew_sql.side_tables import typed_weather
+from carew_sql.tables import UserTable
 from carew_sql.workspace import Window, Workspace
 
-__all__ = ["carew_functions", "exposure", "inter_arrivals", "lexis", "pipe_years"]
+__all__ = [
+    "break_clusters",
+    "carew_functions",
+    "cathodic_protection",
+    "exposure",
+    "inter_arrivals",
+    "lexis",
+    "pipe_years",
+    "weather_years",
+]
 
 
 def _view(name: str) -> Callable[..., Result]:
@@ -20,11 +35,15 @@ def _view(name: str) -> Callable[..., Result]:
         records_from: FirstDay = None,
         records_to: LastDay = None,
         missing_years: CalendarYears | None = None,
+        radius_m: Annotated[float, Field(gt=0, le=10_000)] = 200,
     ) -> Result:
         inventory = Inventory.of(pipes, failures)
         workspace = Workspace(inventory, Window.of(records_from, records_to, missing_years))
-        table = workspace.require_whole_window().select(name)
-        columns = dict(zip(table.column_names, table.columns, strict=True))
+        workspace.require_whole_window()
+        years = range(workspace.records_from.year, workspace.records_to.year + 2)
+        workspace.builder.register("feature_years", pa.table({"year": years}))
+        workspace.builder.register("neighbourhood", pa.table({"radius_m": [radius_m]}))
+        columns = _columns(workspace.select(name))
         if "pipe_id" in columns:
             columns["pipe_id"] = inventory.pipe_ids.take(columns["pipe_id"])
         return columns
@@ -32,6 +51,18 @@ def _view(name: str) -> Callable[..., Result]:
     return rows
 
 
+def _columns(table: pa.Table) -> dict[str, pa.ChunkedArray]:
+    return dict(zip(table.column_names, table.columns, strict=True))
+
+
+def weather_years(weather: pa.Table) -> Result:
+    with scratch_database() as connection:
+        connection.register("weather", typed_weather(UserTable("weather", weather)))
+        return _columns(connection.sql(query("weather_years")).order("year").to_arrow_table())
+
+
+break_clusters = _view("break_clusters")
+cathodic_protection = _view("cathodic_protection")
 inter_arrivals = _view("inter_arrivals")
 pipe_years = _view("pipe_years")
 exposure = _view("exposure")

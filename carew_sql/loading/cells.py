@@ -39,7 +39,7 @@ class Cells:
 
 
 def trimmed(column: pa.ChunkedArray) -> pa.Array:
-    text = pc.utf8_trim_whitespace(column.combine_chunks())
+    text = pc.utf8_trim_whitespace(pc.replace_substring(column.combine_chunks(), "\u00a0", " "))
     return pc.if_else(pc.is_in(pc.utf8_lower(text), BLANKS), None, text)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal
 
-from carew_udfs.errors import InputError
+from carew_udfs.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ KNOWN = {
         "records_from": Known("records_from", "date"),
         "records_to": Known("records_to", "date", bare_year=(12, 31)),
         "missing_years": Known("missing_years", "years"),
+        "protected_on": Known("protected_on", "date"),
+        "anodes_from": Known("anodes_from", "date"),
         "link_id": Known("link_id", "id"),
         "geometry_wkt": Known("geometry_wkt", "text"),
     },
@@ -44,21 +46,36 @@ KNOWN = {
         "failed_on": Known("failed_on", "date", bare_year=(7, 1)),
         "failure_type": Known("failure_type", "text"),
     },
+    "weather": {
+        "observed_on": Known("observed_on", "date"),
+        "temperature_c": Known("temperature_c", "number"),
+        "precipitation_mm": Known("precipitation_mm", "number"),
+    },
+    "yearly": {"year": Known("year", "date")},
 }
 REQUIRED = {
     "pipes": ("pipe_id", "installed_on", "length_m"),
     "failures": ("pipe_id", "failed_on"),
+    "weather": ("observed_on", "temperature_c"),
+    "yearly": ("year",),
 }
 RESERVED = ("source_row", "is_selected", "is_year_only", "log_length", "reason")
 
 
+def known_columns(section: str) -> dict[str, Known]:
+    """A look-up table's columns become the pipes'."""
+    return KNOWN.get(section, KNOWN["pipes"])
+
+
 def check_mapping(section: str, names: Collection[str]) -> None:
-    known, place = KNOWN[section], f"[{section}.columns]"
+    known, place = known_columns(section), f"[{section}.columns]"
     given: dict[str, str] = {}
     for name in names:
         if name in known:
             if (first := given.setdefault(known[name].name, name)) != name:
                 raise InputError(f"{place} has both {first} and {name}. Keep one.")
+        elif section == "weather":
+            raise InputError(f'unknown key "{name}" under {place}. {suggestion(name, known)}')
         elif not re.fullmatch(r"[^\W\d]\w*", name) or name != name.lower() or name in RESERVED:
             raise InputError(
                 f'"{name}" under {place} cannot name a column. Use lower-case letters, digits and '
@@ -73,7 +90,7 @@ def check_mapping(section: str, names: Collection[str]) -> None:
                 f'unknown key "{name}" under {place}. Did you mean "{slips[0]}"? '
                 "If it is a covariate, give it a name less like that one."
             )
-    for name in REQUIRED[section]:
+    for name in REQUIRED.get(section, ()):
         if name not in given:
             spellings = " or ".join(key for key in known if known[key].name == name)
             raise InputError(f'{place} lacks {spellings}. Add a line such as {name} = "COLUMN".')

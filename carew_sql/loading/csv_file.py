@@ -36,8 +36,8 @@ class RawTable:
 
     path: Path
     headers: list[str]
-    header_row: int
     table: pa.Table
+    short_rows: list[int]
 
     def column(self, header: str, setting: str) -> pa.ChunkedArray:
         found = [i for i, own in enumerate(self.headers) if folded(own) == folded(header)]
@@ -62,19 +62,20 @@ def read_csv(path: Path, section: str, source: Source, wanted: Collection[str]) 
         delimiter, lines_above = _layout(top, source.delimiter, wanted)
         file.seek(0)
         rows = _numbered(file, delimiter, lines_above, path)
-        header_row, headers = next(rows, (0, []))
+        _, headers = next(rows, (0, []))
         if not headers:
             raise InputError(f"{path.name} is empty. Export the table again, with its header.")
         headers = [header.strip() for header in headers]
         schema = pa.schema(
             [("source_row", pa.int64()), *((name, pa.string()) for name in _unique(headers))]
         )
-        batches = []
+        batches, short_rows = [], []
         while batch := list(islice(rows, BATCH_ROWS)):
             numbers = [number for number, _ in batch]
+            short_rows += [number for number, cells in batch if len(cells) < len(headers)]
             columns = zip(*(_fitted(*row, len(headers), path) for row in batch), strict=True)
             batches.append(pa.record_batch([numbers, *columns], schema=schema))
-    return RawTable(path, headers, header_row, pa.Table.from_batches(batches, schema))
+    return RawTable(path, headers, pa.Table.from_batches(batches, schema), short_rows)
 
 
 @contextmanager
@@ -139,10 +140,13 @@ def _numbered(
     file: TextIO, delimiter: str, number: int, path: Path
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows after the first `number` lines. An empty line is counted, but is no row."""
-    lines = islice(file, number, None)
+    lines, line = islice(file, number, None), 0
+    reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True)
     try:
-        for cells in csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True):
-            number += 1
+        for cells in reader:
+            if reader.line_num > line + 1 and _swallows_rows(cells, delimiter):
+                raise csv.Error(f"it runs on through {reader.line_num - line - 1} more rows")
+            number, line = number + 1, reader.line_num
             if len(cells) > 1 or (cells and cells[0].strip()):
                 yield number, cells
     except csv.Error as error:
@@ -150,6 +154,16 @@ def _numbered(
             f"{path.name}, row {number + 1}: a quoted value is not closed properly ({error}). "
             'Inside quotes, write a quotation mark twice: "6"" main".'
         ) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a value of several lines is really the end of one row and the start of another,
+    caught between two stray quotation marks."""
+    for position, cell in enumerate(cells):
+        counts = [line.count(delimiter) for line in cell.splitlines()]
+        if len(counts) > 1 and (counts[0], counts[-1]) == (len(cells) - 1 - position, position):
+            return True
+    return False
 
 
 def _fitted(number: int, cells: list[str], width: int, path: Path) -> list[str]:

@@ -52,6 +52,12 @@ def is_year_only(cells: Cells) -> pa.Array:
     return pc.match_substring_regex(cells.text, YEAR_ONLY).fill_null(False)
 
 
+def look_like_dates(cells: Cells) -> bool:
+    texts = cells.distinct()
+    dates = sum(any(p.fullmatch(text) for p in (*UNAMBIGUOUS, YEAR_LAST)) for text in texts[:200])
+    return dates > 0.9 * min(len(texts), 200) and any(not text[0].isalpha() for text in texts[:200])
+
+
 def _month(text: str) -> int:
     if text.isdigit():
         return int(text)

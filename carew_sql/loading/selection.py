@@ -2,40 +2,51 @@
 
 import duckdb
 import pyarrow as pa
+import pyarrow.compute as pc
 import sqlglot
 from carew_udfs.errors import InputError, suggestion
 from sqlglot import exp
 from sqlglot.errors import SqlglotError
 
+from carew_sql.config import Source
 from carew_sql.database import scratch_database
+from carew_sql.loading.cells import Cells
 from carew_sql.loading.csv_file import RawTable
+from carew_sql.loading.dates import YEAR_FIRST, read_dates
+from carew_sql.loading.numbers import read_numbers
 
 COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
 
 
-def selected_rows(raw: RawTable, where: str | None, section: str) -> pa.Array:
+def selected_rows(raw: RawTable, source: Source, section: str) -> pa.Array:
     """True, false, or null where a value that the expression needs is blank."""
-    if where is None:
+    if source.where is None:
         return pa.repeat(True, len(raw.table))
     place = f"where under [{section}]"
-    condition = _one_expression(where, place)
+    condition = _one_expression(source.where, place)
     names = raw.table.column_names
+    typed = {"source_row": raw.table["source_row"].combine_chunks()}
     for column in list(condition.find_all(exp.Column)):
-        if column.name.lower() not in {name.lower() for name in names}:
+        name = next((name for name in names if name.lower() == column.name.lower()), None)
+        if name is None:
             raise InputError(
                 f'{place}: {raw.path.name} has no column "{column.name}". '
                 f"{suggestion(column.name, names)} A text goes in single quotes."
             )
-        column.replace(_as_value(column))
+        text = pc.utf8_trim_whitespace(raw.table[name].cast(pa.string()).combine_chunks())
+        text = pc.if_else(pc.equal(text, ""), None, text)
+        cells = Cells(text, typed["source_row"], raw.path.name, name, section)
+        typed[alias := f"value_{len(typed)}"] = _typed(column, cells, source)
+        column.replace(exp.column(alias))
     query = exp.select(exp.cast(exp.paren(condition), "boolean")).from_("source")
     with scratch_database() as connection:
-        connection.register("source", raw.table)
+        connection.register("source", pa.table(typed))
         try:
             result = connection.sql(query.order_by("source_row").sql("duckdb")).to_arrow_table()
         except duckdb.Error as error:
             raise InputError(
                 f"{place} fails on {raw.path.name}: {str(error).splitlines()[0]} "
-                "Columns are text there; use try_cast to compare one as another type."
+                "A column is text there, unless it is compared with a number or a date."
             ) from None
     return result.column(0).combine_chunks()
 
@@ -52,12 +63,17 @@ def _one_expression(where: str, place: str) -> exp.Expr:
     return exp.paren(condition)
 
 
-def _as_value(column: exp.Column) -> exp.Expr:
-    """A column is trimmed text, null where empty; beside a number, it is a number."""
-    if column.name.lower() == "source_row":
-        return column.copy()
-    text = exp.func("nullif", exp.Trim(this=column.copy()), exp.Literal.string(""))
+def _typed(column: exp.Column, cells: Cells, source: Source) -> pa.Array:
+    """Beside a number or a date, a column is read as one, just as a mapped column would be."""
     parent = column.parent
-    if isinstance(parent, COMPARISONS) and any(e.is_number for e in parent.iter_expressions()):
-        return exp.TryCast(this=text, to=exp.DataType.build("double"))
-    return text
+    beside = list(parent.iter_expressions()) if isinstance(parent, COMPARISONS) else []
+    if any(other.is_number for other in beside):
+        return read_numbers(cells, source.decimal, None)
+    if isinstance(parent, exp.Year | exp.Month | exp.Extract) or any(map(_is_date, beside)):
+        return read_dates(cells, source.date_order, (1, 1))
+    return cells.text
+
+
+def _is_date(value: exp.Expr) -> bool:
+    literal = value.this if isinstance(value, exp.Cast) else value
+    return isinstance(value, exp.CurrentDate) or bool(YEAR_FIRST.fullmatch(literal.name))

@@ -1,5 +1,6 @@
 """From a source's text to typed columns under our names. No row is left out here."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,9 +10,9 @@ from carew_udfs.errors import InputError
 
 from carew_sql.config import Source
 from carew_sql.loading.cells import Cells, ids, one_spelling, trimmed, year_lists
-from carew_sql.loading.columns import KNOWN, Known
+from carew_sql.loading.columns import Known, known_columns
 from carew_sql.loading.csv_file import RawTable, read_csv
-from carew_sql.loading.dates import is_year_only, read_dates
+from carew_sql.loading.dates import is_year_only, look_like_dates, read_dates
 from carew_sql.loading.numbers import decimal_mark, look_like_numbers, read_numbers
 from carew_sql.loading.selection import selected_rows
 
@@ -37,9 +38,14 @@ class Staged:
     cells: dict[str, Cells]  # by our name
     values: dict[str, pa.Array]
 
+    @classmethod
+    def empty(cls, section: str) -> "Staged":
+        raw = RawTable(Path(), [], pa.table({"source_row": pa.array([], pa.int64())}), [])
+        return cls(section, raw, pa.array([], pa.bool_()), {}, {})
+
     def rows(self, names: tuple[str, ...]) -> pa.Table:
         """The columns that the cleaning rules read; null where one was not mapped."""
-        size, known = len(self.selected), KNOWN[self.section]
+        size, known = len(self.selected), known_columns(self.section)
         columns = {n: self.values.get(n, pa.nulls(size, TYPES[known[n].kind])) for n in names}
         if "failed_on" in names:
             columns["is_year_only"] = is_year_only(self.cells["failed_on"])
@@ -53,45 +59,74 @@ class Staged:
 
     def texts(self) -> pa.Table:
         """One row per mapped cell, for the list of issues to quote."""
-        size = len(self.selected)
-        return pa.concat_tables(
-            pa.table(
+
+        def of(name: str, header: str, text: pa.Array, values: pa.Array) -> pa.Table:
+            is_covariate = name not in known_columns(self.section) and values.type != pa.date32()
+            return pa.table(
                 {
-                    "source_row": cells.rows,
-                    "name": _constant(name, size),
-                    "column_name": _constant(cells.header, size),
-                    "value": cells.text,
-                    "is_read": self.values[name].is_valid(),
-                    "is_covariate": pa.repeat(name not in KNOWN[self.section], size),
+                    "source_row": self.raw.table["source_row"][: len(text)],
+                    "name": _constant(name, len(text)),
+                    "column_name": _constant(header, len(text)),
+                    "value": text,
+                    "is_read": values.is_valid(),
+                    "is_covariate": pa.repeat(is_covariate, len(text)),
                 }
             )
-            for name, cells in self.cells.items()
-        )
+
+        nothing = pa.array([], pa.string())
+        tables = [
+            of(n, cells.header, cells.text, self.values[n]) for n, cells in self.cells.items()
+        ]
+        return pa.concat_tables([of("", "", nothing, nothing), *tables])
+
+    def doubts(self) -> list[dict[str, object]]:
+        """Rows of `data_issues` for what was taken as it stood, but may not be as meant."""
+        short = "It has fewer values than the header; the last columns are taken as blank."
+        found: list[dict[str, object]] = [
+            {"source_row": row, "reason": "short_row", "detail": short}
+            for row in self.raw.short_rows
+        ]
+        for name, values in self.values.items():
+            if values.type == pa.date32() and name not in known_columns(self.section):
+                detail = (
+                    f"{name} under [{self.section}.columns] holds dates, and no model reads it. "
+                    "If it is when a pipe was taken out of service, name it removed_on."
+                )
+                found += [{"reason": "unused_dates", "detail": detail}] * (self.section == "pipes")
+        return [row | {"source": self.section, "action": "kept"} for row in found]
 
 
 def _constant(text: str, size: int) -> pa.Array:
     return pa.DictionaryArray.from_arrays(pa.repeat(pa.scalar(0, pa.int8()), size), [text])
 
 
-def stage(folder: Path, section: str, source: Source, categories: list[str]) -> Staged:
+def stage(folder: Path, section: str, source: Source, categories: Collection[str] = ()) -> Staged:
+    """`categories` are columns to take as text, whatever they look like."""
     raw = read_csv(folder / source.source, section, source, source.columns.values())
     found = {
         name: raw.column(header, f"{name} under [{section}.columns]")
         for name, header in source.columns.items()
     }
-    selected = selected_rows(raw, source.where, section)
+    selected = selected_rows(raw, source, section)
     rows, keep = raw.table["source_row"].combine_chunks(), selected.fill_null(False)
     cells, kinds = {}, {}
     for name, column in found.items():
         text = pc.if_else(keep, trimmed(column), None)
         own = Cells(text, rows, raw.path.name, source.columns[name], section)
-        is_number = name not in categories and look_like_numbers(own)
-        kind = KNOWN[section].get(name) or Known(name, "number" if is_number else "text")
+        kind = known_columns(section).get(name) or _guessed(name, own, categories)
         cells[kind.name], kinds[kind.name] = own, kind
     marks = {decimal_mark(cells[name]) for name in cells if kinds[name].kind == "number"} - {None}
     decimal = marks.pop() if len(marks) == 1 else None
     values = {name: _read(cells[name], kinds[name], source, decimal) for name in cells}
     return Staged(section, raw, selected, cells, values)
+
+
+def _guessed(name: str, cells: Cells, categories: Collection[str]) -> Known:
+    if name in categories:
+        return Known(name, "id")
+    if look_like_numbers(cells) or cells.section == "yearly":
+        return Known(name, "number")
+    return Known(name, "date" if look_like_dates(cells) else "text")
 
 
 def _read(cells: Cells, known: Known, source: Source, file_decimal: str | None) -> pa.Array:

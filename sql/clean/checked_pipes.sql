@@ -15,7 +15,7 @@ select
             then null
         else pipes.removed_on
     end as removed_on,
-    case when pipes.length_m > 0 and pipes.length_m <= 100000 then pipes.length_m end as length_m,
+    case when pipes.length_m between 0.001 and 100000 then pipes.length_m end as length_m,
     case
         when pipes.diameter_mm > 0 and pipes.diameter_mm < 9000 then pipes.diameter_mm
     end as diameter_mm,

@@ -3,6 +3,10 @@ with found as (
     select 'pipes' as source, * from pipe_issues
     union all by name
     select 'failures' as source, * from failure_issues
+    union all by name
+    select * from series_issues
+    union all by name
+    select * from loading_issues
 )
 
 select
@@ -15,4 +19,4 @@ select
     action,
     detail
 from found
-order by source desc, source_row nulls first, reason, value
+order by source <> 'pipes', source, source_row nulls first, reason, value

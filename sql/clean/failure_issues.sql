@@ -1,23 +1,34 @@
 -- One row per row of the failure log that was set aside, per value not taken as it stood, and per
 -- doubt about the record window.
-with rows_set_aside as (
+with listed_pipes as (
+    select lower(pipe_id) as folded_id, min(source_row) as source_row, min_by(reason, source_row) as reason
+    from judged_pipes
+    group by all
+),
+
+rows_set_aside as (
     select
         judged.source_row,
         judged.pipe_id,
         texts.column_name,
         texts.value,
-        if(reason = 'missing_date' and value is not null, 'unreadable_date', reason) as reason,
+        if(judged.reason = 'missing_date' and value is not null, 'unreadable_date', judged.reason)
+            as reason,
         'set_aside' as action,
         case judged.reason
             when 'excluded_by_where'
                 then if(log.is_selected is null, 'A value that the condition needs is blank.', null)
             when 'outside_records' then 'The records run from ' || records_from || ' to ' || records_to || '.'
+            when 'unknown_pipe'
+                then 'Row ' || listed_pipes.source_row || ' of the pipes '
+                || if(listed_pipes.reason is null, 'has this id in another case.', 'was set aside.')
             when 'before_laying' then 'The pipe was laid on ' || installed_on || '.'
             when 'after_removal' then 'The pipe was removed on ' || removed_on || '.'
             when 'repeated_on_one_day' then 'Row ' || first_row || ' is used.'
         end as detail
     from judged_failures as judged
     join staged_failures as log on judged.source_row = log.source_row
+    left join listed_pipes on lower(judged.pipe_id) = listed_pipes.folded_id
     left join failures_texts as texts
         on judged.source_row = texts.source_row
         and texts.name = case
@@ -64,9 +75,20 @@ yearly as (
 ),
 
 quiet_years as (
-    select year, failure_count, avg(failure_count) over () as mean_count
+    select year, failure_count, usual_count, year - row_number() over (order by year) as run
     from yearly
-    qualify mean_count >= 10 and failure_count <= mean_count / 10
+    cross join (select avg(failure_count) as usual_count from yearly where failure_count > 0)
+    where failure_count <= usual_count / 10
+),
+
+quiet_runs as (
+    select
+        min(year) || if(count(*) > 1, ' to ' || max(year), '') as years,
+        sum(failure_count) as failure_count,
+        sum(usual_count) as usual_count
+    from quiet_years
+    group by run
+    having sum(usual_count) >= 10
 )
 
 select * from rows_set_aside
@@ -83,10 +105,10 @@ from inferred
 where is_inferred
 union all by name
 select
-    year::varchar as value,
+    years as value,
     'quiet_year' as reason,
     'kept' as action,
-    year || ' has ' || failure_count || ' failures, against ' || round(mean_count)::bigint
-    || ' a year. If it was not fully recorded, leave it out of the window or add it to missing_years.'
+    years || ' had ' || failure_count || ' failures, where ' || round(usual_count)::bigint
+    || ' would be usual. If records were not kept then, narrow the window or set missing_years.'
         as detail
-from quiet_years
+from quiet_runs

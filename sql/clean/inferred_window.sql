@@ -6,8 +6,8 @@ with yearly as (
     select
         year(failed_on) as year,
         count(*) as failure_count,
-        min(failed_on) as first_on,
-        max(failed_on) as last_on
+        min(if(is_year_only, make_date(year(failed_on), 1, 1), failed_on)) as first_on,
+        max(if(is_year_only, make_date(year(failed_on), 12, 31), failed_on)) as last_on
     from dated_failures
     cross join given_window
     where

@@ -15,6 +15,13 @@ select
     case
         when is_selected is not true then 'excluded_by_where'
         when pipe_id is null then 'missing_pipe_id'
+        when
+            installed_on is null
+            and (
+                lower(pipe_id) in ('total', 'totals', 'grand total', 'sum')
+                or pipe_id = (select min(column_name::varchar) from pipes_texts where name = 'pipe_id')
+            )
+            then 'header_or_total_row'
         when source_row <> kept_row then 'duplicate_pipe_id'
     end as reason
 from ranked

@@ -71,6 +71,15 @@ laid_later as (
         'It has no history, and is forecast from ' || installed_on || '.' as detail
     from pipes
     where installed_on > records_to
+),
+
+sizes as (
+    select
+        unnest(['length', 'diameter']) as name,
+        unnest([median(length_m), median(diameter_mm)]) as middle,
+        unnest(['m', 'mm']) as unit,
+        unnest([median(length_m) between 2 and 5000, median(diameter_mm) between 40 and 1500]) as is_usual
+    from typed_pipes
 )
 
 select * from values_changed
@@ -78,3 +87,11 @@ union all by name
 select * from rows_set_aside
 union all by name
 select * from laid_later
+union all by name
+select
+    'unusual_' || name as reason,
+    'kept' as action,
+    'The median ' || name || ' is ' || round(middle, 2) || ' ' || unit
+    || ', which is unusual for water mains. Check its unit under [pipes.columns].' as detail
+from sizes
+where not is_usual

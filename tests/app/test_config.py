@@ -23,6 +23,7 @@ MISTAKES = [
     ("[pipes]\n", "[forecast]\nmodel = 'poisson'\noptions.pipe_rat = 1\n[pipes]\n", '"pipe_rate"'),
     ("[pipes]\n", "database = 'mart.duckdb'\n[pipes]\n", "is a schema's too"),
     ("[pipes]\n", "database = 'no/where.duckdb'\n[pipes]\n", "does not exist"),
+    ("failed_on =", "records_from = 2010\nfailed_on =", r"goes under \[failures\]"),
     ("[pipes]\n", "[pipes\n", "not valid TOML.*line 1"),
     ("pipes.csv", "mains.csv", r"mains.csv cannot be read.*source under \[pipes\]"),
 ]

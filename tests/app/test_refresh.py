@@ -120,6 +120,32 @@ def test_what_is_not_ours_is_not_overwritten(config, change, message):
         carew_sql.refresh(config)
 
 
+def test_a_file_that_is_no_database_is_refused(config):
+    config.write_text(config.read_text().replace("carew.duckdb", "synthetic_mains.csv"))
+    with pytest.raises(InputError, match="not a DuckDB database"):
+        carew_sql.refresh(config)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "term"),
+    [
+        ("markov", "variant = 'W2E'", "lambda_3"),
+        ("mailhot", "variant = 'W-E'", "kappa_2"),
+        ("iwarp", "cluster_radius_m = 150", "pump_trips"),
+    ],
+)
+def test_a_model_takes_its_options_and_tables_from_the_config(config, model, options, term):
+    trips = "".join(f"{year},{year % 3}\n" for year in range(2005, 2030))
+    (config.parent / "trips.csv").write_text(f"YEAR,TRIPS\n{trips}")
+    yearly = '[yearly]\nsource = "trips.csv"\ncolumns = { year = "YEAR", pump_trips = "TRIPS" }'
+    text = config.read_text().replace('"poisson"', f'"{model}"\noptions = {{ {options} }}')
+    config.write_text(f"{text}\n{yearly}")
+    summary = carew_sql.refresh(config)
+    assert {score["model"] for score in summary.scores} == {model, "age", "past_failures"}
+    with duckdb.connect(summary.database) as con:
+        assert (term,) in con.sql("select term from mart.coefficients").fetchall()
+
+
 def test_the_generator_writes_the_committed_town(tmp_path):
     generate_demo_town.generate(tmp_path)
     names = sorted(path.name for path in tmp_path.iterdir())

@@ -133,14 +133,24 @@ def weekly(first, last):
         ([*weekly("2000-01-09", "2009-12-28"), "2091-05-05"], "2000-01-01", "2009-12-31"),
         (weekly("2000-07-02", "2009-04-26"), "2000-07-02", "2009-04-26"),
         (["2001-05-05", "2003-02-02", "2004-09-09"], "2001-01-01", "2004-12-31"),
+        (["2001", "2002", "2003"] * 50, "2001-01-01", "2003-12-31"),
     ],
-    ids=["strays before", "a mistyped year", "part years", "a tiny town"],
+    ids=["strays before", "a mistyped year", "part years", "a tiny town", "years alone"],
 )
 def test_the_window_is_inferred_and_reported(tmp_path, days, first, last):
     con = clean(tmp_path, PIPES, "pipe,day\n" + "".join(f"a,{day}\n" for day in days))
     assert con.sql(
         "select reason, value from data_issues where action = 'inferred' order by 1"
     ).fetchall() == [("records_from_not_given", first), ("records_to_not_given", last)]
+
+
+def test_a_window_far_wider_than_the_log_is_pointed_out(tmp_path):
+    log = "pipe,day\n" + "".join(
+        f"a,{year}-0{month}-01\n" for year in (2000, 2001) for month in (1, 6)
+    )
+    con = clean(tmp_path, PIPES, log, failures="records_to = 2020")
+    quiet = con.sql("select value from data_issues where reason = 'quiet_year'").fetchall()
+    assert quiet == [("2002 to 2020",)]
 
 
 def test_a_year_with_hardly_any_failures_is_pointed_out(tmp_path):

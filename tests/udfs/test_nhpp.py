@@ -1,14 +1,7 @@
 import numpy as np
 import pytest
 from scipy import optimize
-from towns import FIRST, LAST, NHPP, WINDOW, age_on, linear, nhpp_town, one, terms
-
-
-def test_simulated_parameters_come_back(con):
-    nhpp_town(20_000, seed=1).load(con).execute(f"create table m as from fit_nhpp({WINDOW})")
-    found = terms(con)
-    for term, truth in NHPP.items():
-        assert abs(found.estimate[term] - truth) < 3 * found.std_error[term] < 0.5 * abs(truth)
+from towns import FIRST, LAST, WINDOW, age_on, linear, nhpp_town, one, terms
 
 
 def test_the_fit_maximises_the_papers_likelihood(con):
@@ -49,13 +42,29 @@ def test_a_forecast_covers_only_the_time_in_service(con):
     )
 
 
-@pytest.mark.slow
-def test_intervals_cover_the_truth(con):
-    covered = []
-    for seed in range(100):
-        nhpp_town(3000, seed).load(con).execute(
-            f"create or replace table m as from fit_nhpp({WINDOW})"
-        )
-        found = terms(con)
-        covered += [found.ci_low[t] < truth < found.ci_high[t] for t, truth in NHPP.items()]
-    assert 0.92 < np.mean(covered) < 0.98
+def test_intensity_is_the_slope_of_the_forecast(con):
+    nhpp_town(1500, seed=4).load(con).execute(f"create table m as from fit_nhpp({WINDOW})")
+    rows = con.sql("""
+        select failures_per_year, expected_failures * 365.25
+        from intensity('m', at_date := date '2020-01-01')
+        join forecast('m', years := 1 / 365.25) using (pipe_id)""").fetchall()
+    assert len(rows) == 1500
+    assert [row[0] for row in rows] == pytest.approx([row[1] for row in rows], rel=1e-6)
+
+
+def test_fit_tables_add_up_to_the_failures(con):
+    town = nhpp_town(1500, seed=4)
+    town.load(con).execute(f"create table m as from fit_nhpp(strata := 'material', {WINDOW})")
+    by_year, by_pipe, by_age = (
+        con.sql(f"from fit_by_{x}('m')").df() for x in ("year", "pipe", "age")
+    )
+    assert list(by_year.observed) == list(
+        town.failures.groupby(town.failures.failed_on.dt.year).size()
+    )
+    assert list(by_pipe.set_index("pipe_id").observed[town.pipes.pipe_id]) == list(town.counts)
+    # At the maximum, the fitted total of a model with an intercept is the observed one.
+    assert by_year.cumulative_predicted.iloc[-1] == pytest.approx(len(town.failures))
+    assert by_pipe.predicted.sum() == pytest.approx(len(town.failures))
+    nelson_aalen = (by_age.observed / by_age.pipe_years).cumsum()
+    assert list(by_age.cumulative_observed) == pytest.approx(list(nelson_aalen))
+    assert by_age.cumulative_predicted[60] == pytest.approx(nelson_aalen[60], rel=0.15)

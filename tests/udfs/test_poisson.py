@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from towns import WINDOW, nhpp_town, poisson_town, terms
+from scipy import stats
+from towns import WINDOW, nhpp_town, one, poisson_town, terms
 
 
 def glm(formula, frame):
@@ -68,3 +69,66 @@ def test_age_and_missing_years_equal_statsmodels_on_pipe_years(con, ours, theirs
     assert list(forecast.expected_failures[next_year.pipe_id]) == pytest.approx(
         list(expected), rel=1e-6
     )
+
+
+@pytest.fixture
+def by_category(con):
+    """A model of material and diameter as categories, and its twin in statsmodels."""
+    town = poisson_town(5000, seed=3)
+    town.load(con).execute(f"""
+        create or replace table pipes as select * replace (diameter_mm::varchar as diameter_mm)
+        from pipes;
+        create table m as from fit_poisson(covariates := ['material', 'diameter_mm'], {WINDOW})""")
+    cells = (
+        by_pipe(town).groupby(["material", "diameter_mm"])[["n", "km_years"]].sum().reset_index()
+    )
+    return cells, glm("n ~ material + C(diameter_mm)", cells)
+
+
+def test_goodness_of_fit_and_nested_tests_equal_statsmodels(con, by_category):
+    cells, peer = by_category
+    row = one(con, "from poisson_goodness_of_fit('m')")
+    assert (row["pearson_chi2"], row["deviance"], row["degrees_of_freedom"]) == pytest.approx(
+        (peer.pearson_chi2, peer.deviance, peer.df_resid)
+    )
+    assert row["pearson_p_value"] == pytest.approx(stats.chi2.sf(peer.pearson_chi2, 6))
+    con.execute(f"create table small as from fit_poisson(covariates := 'material', {WINDOW})")
+    test = one(con, "from likelihood_ratio_test('small', 'm')")
+    chi2 = 2 * (peer.llf - glm("n ~ material", cells).llf)
+    assert tuple(test.values()) == pytest.approx((chi2, 3, stats.chi2.sf(chi2, 3)))
+
+
+def test_categories_have_statsmodels_rates_and_tl80(con, by_category):
+    cells, peer = by_category
+    rates = peer.get_prediction(cells, exposure=np.ones(len(cells))).summary_frame()
+    cells = cells.join(rates).sort_values("mean", ascending=False)
+    ours = con.sql("from poisson_categories('m')").df()
+    assert ours.category[0] == "diameter_mm=100, material=CI"
+    assert list(ours.failure_rate_per_km_year) == pytest.approx(list(cells["mean"]))
+    assert list(ours.ci_high) == pytest.approx(list(cells.mean_ci_upper))
+    assert list(ours.rate_ratio) == pytest.approx(
+        list(cells["mean"] * cells.km_years.sum() / cells.n.sum())
+    )
+    tl80 = np.interp(
+        0.8, cells.n.cumsum() / cells.n.sum(), cells.km_years.cumsum() / cells.km_years.sum()
+    )
+    assert one(con, "from poisson_goodness_of_fit('m')")["tl80_share"] == pytest.approx(tl80)
+
+
+def test_levels_that_do_not_differ_are_merged(con):
+    truth = {"intercept": -0.7, "material=PVC": -1.0}
+    poisson_town(5000, seed=4, truth=truth).load(con).execute(f"""create table m as
+        from fit_poisson(covariates := 'material', merge_levels := true, {WINDOW})""")
+    assert list(terms(con).index) == ["intercept", "material=PVC"]
+    assert "CI and DI do not differ" in one(con, "from m")["notes"]
+
+
+def test_the_max_rule_takes_a_pipes_own_rate_where_that_is_higher(con):
+    town = poisson_town(2000, seed=5)
+    rates = {}
+    for rule in ("category", "max"):
+        query = f"with m as (from fit_poisson(pipe_rate := '{rule}', covariates := [], {WINDOW}))"
+        table = town.load(con).sql(f"{query} from forecast('m')").df().set_index("pipe_id")
+        rates[rule] = table.failure_rate_per_km_year[town.pipes.pipe_id].to_numpy()
+    own = by_pipe(town).eval("n / km_years")
+    assert list(rates["max"]) == pytest.approx(list(np.maximum(rates["category"], own)))

@@ -51,3 +51,12 @@ def distinct_rows(columns: list[NDArray[Any]], count: int) -> tuple[Ints, Ints]:
             combination * len(values) + codes, return_index=True, return_inverse=True
         )
     return first, combination
+
+
+def earlier_sums(groups: Ints, values: NDArray[Any]) -> Floats:
+    """For each row, the sum of `values` over the rows before it in its run of `groups`."""
+    before = np.cumsum(values, dtype=np.float64)
+    before -= values
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    before -= np.repeat(before[starts], np.diff(starts, append=len(groups)))
+    return before

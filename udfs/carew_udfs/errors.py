@@ -16,6 +16,11 @@ class FitError(InputError):
         self.term = term
 
 
+def require(holds: bool, argument: str, expectation: str) -> None:
+    if not holds:
+        raise InputError(f"The argument {argument} should be {expectation}.")
+
+
 def suggestion(wrong: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
     names = {name.casefold(): name for name in known}

@@ -60,6 +60,11 @@ REFUSALS = {
     "no dates": (dated("soon", "later"), "", 'column "laid" should hold dates.*"soon" in row 2'),
     "shifted row": (PLAIN.replace("1234.5", "1234,5"), "", "row 2: 5 values under 4"),
     "open quote": (PLAIN.replace("Fonte", '"Fonte'), "", "row 2: a quoted value is not closed"),
+    "stray quotes": (
+        PLAIN.replace("Fonte", '"Fonte').replace("PÉ", 'PÉ 6"'),
+        "",
+        "row 2: .*runs on through 1 more rows",
+    ),
     "no column": (PLAIN.replace("length", "lenght"), "", 'no column "length".*mean "lenght"'),
     "twin columns": (PLAIN.replace("matériau", "matériau,ID"), "", '2 columns named "id"'),
     "empty": ("", "", "pipes.csv is empty"),
@@ -95,6 +100,58 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path):
 def test_where_compares_numbers_as_numbers(tmp_path):
     con = load(tmp_path, PLAIN, 'where = "length > 100 or length in (1, 2)"')
     assert con.sql("select pipe_id from pipes").fetchall() == [("007",)]
+
+
+@pytest.mark.parametrize(
+    "where", ["laid < '1965-01-01'", "laid < date '1965-01-01'", "year(laid) = 1960"]
+)
+def test_where_compares_dates_as_dates(tmp_path, where):
+    con = load(tmp_path, dated("23/05/1960", "03/02/1971"), f'where = "{where}"')
+    assert con.sql("select pipe_id from pipes").fetchall() == [("007",)]
+
+
+def test_rows_and_columns_that_may_not_be_as_meant_are_listed(tmp_path):
+    content = "id,laid,length,size,out\n007,1960,10,6,2001-01-01\n8,1971,20,8\n"
+    content += "id,laid,length,size,\nTotal,,30,,\n"
+    columns = {"pipe_id": "id", "installed_on": "laid", "length_m": "length", "diameter_mm": "size"}
+    con = clean(tmp_path, content, LOG, columns=columns | {"out_of_use": "out"})
+    found = con.sql("select source_row, reason from data_issues where source = 'pipes'").fetchall()
+    assert found == [
+        (None, "unused_dates"),
+        (None, "unusual_diameter"),
+        (3, "short_row"),
+        (4, "header_or_total_row"),
+        (5, "header_or_total_row"),
+    ]
+
+
+def test_a_look_up_places_pipes_and_failures(tmp_path):
+    (tmp_path / "roads.csv").write_text(
+        "road,x0,x1,y,name\n1,0,10,5,High\n1,9,9,9,Twin\n2,4,6,7,Low\n"
+    )
+    settings = """
+        [lookups.roads]
+        source = "roads.csv"
+        key = "road"
+        pipes_key = "on"
+        failures_key = "at"
+        columns = { x = ["x0", "x1"], y = "y", street = "name" }"""
+    pipes = "id,laid,length,matériau,on\n007,1960,10,CI,1.0\n8,1971,20,CI,3\n"
+    log = "pipe,day,at\n007,2005-03-01,1\ngone,2006-03-01,2\n"
+    con = clean(tmp_path, pipes, log, pipes=settings, columns=COLUMNS)
+    assert con.sql("select x, y, street from pipes").fetchall() == [(5, 5, "High"), (None,) * 3]
+    assert con.sql("select x, y, street from unmatched_failures").fetchall() == [(5, 7, "Low")]
+    reasons = con.sql("select source, source_row, reason from data_issues").fetchall()
+    assert {("lookups.roads", 3, "duplicate_key"), ("pipes", 3, "missing_x")} <= set(reasons)
+
+
+def test_bad_weather_is_listed(tmp_path):
+    (tmp_path / "w.csv").write_text("d,t\n2005-01-01,-3\n2005-01-01,4\n,1\n2005-01-02,-9999\n")
+    settings = '[weather]\nsource = "w.csv"\ncolumns = { observed_on = "d", temperature_c = "t" }'
+    con = load(tmp_path, PLAIN, settings)
+    assert con.sql("select temperature_c from weather").fetchall() == [(-3,), (None,)]
+    found = con.sql("select reason from data_issues where source = 'weather'").fetchall()
+    assert found == [("repeated_date",), ("missing_date",), ("impossible_temperature_c",)]
 
 
 def test_units_are_converted_and_covariates_typed(tmp_path):

@@ -1,12 +1,17 @@
 """The list of failure models."""
 
 from carew_udfs.errors import InputError, suggestion
-from carew_udfs.failures import nhpp, poisson
+from carew_udfs.failures import iwarp, leyp, mailhot, markov, nhpp, phm, poisson
 from carew_udfs.failures.contract import Model
 
 MODELS = [
     poisson.MODEL,
+    phm.MODEL,
     nhpp.MODEL,
+    markov.MODEL,
+    mailhot.MODEL,
+    iwarp.MODEL,
+    leyp.MODEL,
 ]
 
 

@@ -101,5 +101,6 @@ class Model:
     options: type = NoOptions
     strata: str | None = None  # the default
     own_covariates: tuple[str, ...] = ()  # those that it derives itself, such as an age
+    tables: tuple[str, ...] = ()  # its inputs besides pipes and failures
     stratum_failures: int = 20  # a stratum with fewer is pooled
     fitted: Callable[[Parameters, Records], Floats] | None = None  # per row of `pipe_years`

@@ -23,3 +23,13 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
         rows = mean > 1 - level
         quantiles[rows, column] = count_distribution(mean[rows], variance[rows]).ppf(level)
     return quantiles
+
+
+def variance_matching(mean: Floats, probability: Floats) -> Floats:
+    """That of the negative binomial with this mean and this chance of at least one failure.
+
+    With x = variance / mean - 1, it has -ln P(0) / mean = ln(1 + x) / x.
+    """
+    excess = np.geomspace(1e3, 1e-6, 2000)
+    ratio = -np.log1p(-np.minimum(probability, 1 - 1e-16)) / np.maximum(mean, 1e-300)
+    return mean * (1 + np.interp(ratio, np.log1p(excess) / excess, excess))

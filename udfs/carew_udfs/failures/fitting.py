@@ -10,8 +10,8 @@ from carew_udfs.errors import FitError, InputError
 from carew_udfs.failures.contract import Fit, Model
 from carew_udfs.failures.pooling import OTHER, grouped, pooled_levels, pooling_note
 from carew_udfs.failures.records import Records
+from carew_udfs.failures.strata import Strata
 
-ALL = "all"
 LEAST_FAILURES = 5
 
 
@@ -20,14 +20,14 @@ class FittedModel:
     """A model's converged fits, by stratum."""
 
     covariates: list[str]
-    strata: str | None
+    strata: Strata
     groups: dict[str, str]  # each level of `strata`, and the stratum that it is fitted in
     unseen: str  # the stratum for a level that the fit never saw
     fits: dict[str, Fit]
     notes: list[str]
 
     def strata_of(self, records: Records) -> Category:
-        return _strata(records, self.strata, self.groups, self.unseen)
+        return grouped(self.strata.of(records), self.groups, self.unseen)
 
     @property
     def log_likelihood(self) -> float | None:
@@ -43,7 +43,7 @@ def fit_model(
     model: Model, records: Records, covariates: list[str] | None, strata: str | None, options: Any
 ) -> FittedModel:
     """Fit `model` to the pipes that were watched. `covariates` of None means its defaults."""
-    records = records.where(records.totals["exposure_years"] > 0)
+    records = records.watched()
     _require_failures(records)
     is_default = covariates is None
     if covariates is None:
@@ -54,7 +54,8 @@ def fit_model(
         ]
     covariates = sorted(set(covariates))
 
-    column = _strata(records, None, {}, ALL) if strata is None else records.category(strata)
+    division = Strata(strata, getattr(options, "laying_periods", ()))
+    column = division.of(records)
     least = np.full(len(column.levels), float(model.stratum_failures))
     fits: dict[tuple[str, ...], Fit] = {}
     notes: list[str] = []
@@ -76,22 +77,18 @@ def fit_model(
         except FitError as error:
             if len(members) == 1:
                 raise _explained(model, error, records) from None
-            notes.append(f"{strata}: {', '.join(levels)} could not be fitted alone ({error}).")
+            notes.append(
+                f"{division.name}: {', '.join(levels)} could not be fitted alone ({error})."
+            )
             _widen_pool(least, column, codes, records)
 
     by_name = {name: fits[levels] for name, levels in members.items()}
-    notes += pooling_note(strata or ALL, groups)
+    notes += pooling_note(division.name, groups)
     for name, fit in by_name.items():
-        notes += [note if strata is None else f"[{name}] {note}" for note in fit.notes]
+        notes += [f"[{name}] {note}" if division.name else note for note in fit.notes]
     failures = grouped(column, groups, next(iter(members))).totals(records.failure_count)
     unseen = OTHER if OTHER in members else list(members)[int(np.argmax(failures))]
-    return FittedModel(covariates, strata, groups, unseen, by_name, notes)
-
-
-def _strata(records: Records, strata: str | None, groups: dict[str, str], unseen: str) -> Category:
-    if strata is None:
-        return Category(np.zeros(len(records), np.int64), (ALL,))
-    return grouped(records.category(strata), groups, unseen)
+    return FittedModel(covariates, division, groups, unseen, by_name, notes)
 
 
 def _widen_pool(least: Any, column: Category, failed: list[int], records: Records) -> None:

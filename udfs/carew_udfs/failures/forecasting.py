@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from carew_udfs.arrays import Bools, Category, Floats
+from carew_udfs.arrays import Bools, Category, Columns, Floats
 from carew_udfs.errors import InputError
 from carew_udfs.failures.contract import Model, Parameters
 from carew_udfs.failures.counts import count_quantiles
@@ -59,8 +59,7 @@ def each_stratum(
             yield name, fitted.fits[name].parameters, members, records.where(members)
 
 
-def forecast_model(model: Model, fitted: FittedModel, records: Records, years: float) -> Forecast:
-    whole = Horizon.after(records, years)
+def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: Horizon) -> Forecast:
     in_service = whole.years_in_service > 0
     records, horizon = records.where(in_service), whole[in_service]
     size = len(records)
@@ -73,11 +72,10 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, years: f
         notes.setdefault(sentence, np.zeros(size, bool))[among] = pipes
 
     everyone = np.ones(size, bool)
-    if fitted.strata is not None:
-        unseen = _unseen(records.category(fitted.strata), fitted.groups)
-        note(
-            f"Its {fitted.strata} is new to the model: taken as {fitted.unseen}.", everyone, unseen
-        )
+    unseen = _unseen(fitted.strata.of(records), fitted.groups)
+    note(
+        f"Its {fitted.strata.name} is new to the model: taken as {fitted.unseen}.", everyone, unseen
+    )
     for _, parameters, members, part in each_stratum(fitted, records):
         prediction = model.forecast(parameters, part, horizon[members])
         expected[members] = prediction.expected
@@ -92,9 +90,8 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, years: f
             if name not in model.own_covariates:
                 sentence, pipes = _outside_the_fit(name, coding, part)
                 note(sentence, members, pipes)
-    note(
-        "In service for only part of the period.", everyone, horizon.years_in_service < years - 1e-9
-    )
+    is_partial = horizon.years_in_service < horizon.length - 1e-9
+    note("In service for only part of the period.", everyone, is_partial)
 
     if not np.isfinite(expected).all():
         raise InputError(
@@ -102,6 +99,24 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, years: f
             "pipes. Check that their covariates are in the units that the model was fitted on."
         )
     return Forecast(records, horizon, expected, probability, variance, quantiles, notes)
+
+
+def fitted_pipe_years(model: Model, fitted: FittedModel, records: Records) -> Columns:
+    """The rows of `pipe_years`, with the failures that the model expects in each."""
+    assert model.fitted is not None
+    years = records.table("pipe_years")
+    predicted = np.zeros(len(years["year"]))
+    for _, parameters, members, part in each_stratum(fitted, records):
+        predicted[members[years["pipe_id"]]] = model.fitted(parameters, part)
+    return {
+        "pipe_id": records.pipes[years["pipe_id"]],
+        "year": years["year"],
+        "age_years": years["year"] - records.totals["laying_year"][years["pipe_id"]],
+        "exposure_years": years["exposure_years"],
+        "exposure_km_years": years["exposure_years"] * records.km[years["pipe_id"]],
+        "observed": years["failure_count"],
+        "predicted": predicted,
+    }
 
 
 def _unseen(column: Category, groups: dict[str, str]) -> Bools:

@@ -1,17 +1,19 @@
 """Maximum likelihood by Newton's method, with the covariance of the estimates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import optimize
 
 from carew_udfs.arrays import Floats
 from carew_udfs.errors import FitError
 
 Derivatives = tuple[float, Floats, Floats]  # log-likelihood, gradient, Hessian
 Objective = Callable[[Floats], Derivatives]
+Gradient = Callable[[Floats], tuple[float, Floats]]  # log-likelihood and gradient
 
-MOST_ITERATIONS = 80
+REACH = 9.0  # of a quasi-Newton search, from its start
 LONGEST_STEP = 4.0
 TOLERANCE = 1e-7
 WIDEST_ERROR = 1e3
@@ -29,7 +31,9 @@ class Maximum:
         return np.sqrt(np.diag(self.covariance))
 
 
-def maximise(objective: Objective, start: Floats, terms: list[str]) -> Maximum:
+def maximise(
+    objective: Objective, start: Floats, terms: list[str], most_iterations: int = 80
+) -> Maximum:
     """Climb from `start`, or raise FitError. The parameters should be of order 1.
 
     Convergence is judged on the step, not on the gradient: a coefficient on its way to infinity
@@ -39,7 +43,7 @@ def maximise(objective: Objective, start: Floats, terms: list[str]) -> Maximum:
     current = _evaluate(objective, point)
     if current is None:
         raise FitError("the likelihood cannot be evaluated on these data")
-    for iteration in range(1, MOST_ITERATIONS + 1):
+    for iteration in range(1, most_iterations + 1):
         value, gradient, hessian = current
         curvatures, axes = np.linalg.eigh(-hessian)
         # Taking |curvature| turns a saddle's step uphill.
@@ -62,7 +66,42 @@ def maximise(objective: Objective, start: Floats, terms: list[str]) -> Maximum:
     loosest = np.abs(axes[:, np.argmin(np.abs(curvatures))])
     # The intercept of a centred design drifts along with any other term, and is not the cause.
     term = terms[int(np.argmax(loosest * [0.01 if t == "intercept" else 1 for t in terms]))]
-    raise FitError(f'the estimate of "{term}" does not converge', term)
+    raise _runaway(term)
+
+
+def maximise_by_gradient(likelihood: Gradient, start: Floats, terms: list[str]) -> Maximum:
+    """For a likelihood with no Hessian of its own. A quasi-Newton search gets close, and Newton's
+    method, on differences of the gradient, finishes and judges convergence."""
+    size = max(abs(guarded(likelihood, start)[0]), 1) / 100
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        value, gradient = guarded(likelihood, point)
+        return -value / size, -gradient / size
+
+    def derivatives(point: Floats) -> Derivatives:
+        value, gradient = likelihood(point)
+        nudges = 1e-6 * np.eye(len(point))
+        hessian = np.array([likelihood(point + nudge)[1] - gradient for nudge in nudges]) / 1e-6
+        return value, gradient, (hessian + hessian.T) / 2
+
+    reach = np.column_stack([start - REACH, start + REACH])
+    near = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", bounds=reach, tol=1e-13)
+    if (strayed := np.abs(near.x - start)).max() > REACH - 1e-3:
+        raise _runaway(terms[int(np.argmax(strayed))])
+    found = maximise(derivatives, near.x, terms, most_iterations=8)
+    return replace(found, iterations=found.iterations + near.nit)
+
+
+def guarded(likelihood: Gradient, point: Floats) -> tuple[float, Floats]:
+    """A very low value where the likelihood overflows, so that a search turns back."""
+    with np.errstate(all="ignore"):
+        value, gradient = likelihood(point)
+    is_finite = np.isfinite(value) and np.isfinite(gradient).all()
+    return (value, gradient) if is_finite else (-1e100, np.zeros(len(point)))
+
+
+def _runaway(term: str) -> FitError:
+    return FitError(f'the estimate of "{term}" does not converge', term)
 
 
 def _evaluate(objective: Objective, point: Floats) -> Derivatives | None:

@@ -198,7 +198,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 def fitted(parameters: Parameters, records: Records) -> Floats:
     years = records.table("pipe_years")
     rates = _rates(parameters, records, years["pipe_id"], years["year"])
-    expected: Floats = rates * years["exposure_km_years"]
+    expected: Floats = rates * years["exposure_years"] * records.km[years["pipe_id"]]
     return expected
 
 

@@ -1,6 +1,6 @@
 """What a failure model is given: the pipes, their formatted history, and the period to forecast."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Protocol
 
@@ -47,6 +47,10 @@ class Records:
 
     def where(self, keep: Bools) -> "Records":
         return self if keep.all() else Records(self.source, self.pipes[keep], self.source_count)
+
+    def watched(self) -> "Records":
+        """The pipes that were in service at some time in the records."""
+        return self.where(self.totals["exposure_years"] > 0)
 
     def until(self, records_to: date) -> "Records":
         return Records(self.source.until(records_to), self.pipes, self.source_count)
@@ -109,23 +113,32 @@ class Horizon:
     """The period to forecast, in steps of one year; the last may be shorter."""
 
     ages: Floats  # pipes × (steps + 1): age at each step's edge, held still when out of service
+    origins: Floats  # each pipe's age when the period starts; negative if it is laid later
     years: Ints  # the calendar year in which most of each step lies
+    length: float  # in years
+    seed: int = 0  # for a model that simulates
+    draws: int = 200
 
     @classmethod
-    def after(cls, records: Records, years: float) -> "Horizon":
+    def after(cls, records: Records, years: float, **simulation: int) -> "Horizon":
         """The `years` that follow the records."""
-        edges = np.append(np.arange(np.ceil(years)), years)
-        ages = np.clip(
-            records.totals["age_at_end_years"][:, None] + edges,
-            0,
-            records.totals["age_at_removal_years"][:, None],
+        edges, origins = (
+            np.append(np.arange(np.ceil(years)), years),
+            records.totals["age_at_end_years"],
         )
+        ages = np.clip(origins[:, None] + edges, 0, records.totals["age_at_removal_years"][:, None])
         middles = (edges[:-1] + edges[1:]) / 2 * DAYS_PER_YEAR
         start = records.source.records_to + timedelta(1)
-        return cls(ages, np.array([(start + timedelta(days)).year for days in middles]))
+        calendar_years = np.array([(start + timedelta(days)).year for days in middles])
+        return cls(ages, origins, calendar_years, years, **simulation)
 
     def __getitem__(self, pipes: Ints | Bools | slice) -> "Horizon":
-        return Horizon(self.ages[pipes], self.years)
+        return replace(self, ages=self.ages[pipes], origins=self.origins[pipes])
+
+    def as_new(self) -> "Horizon":
+        """The same period, for pipes laid when it starts."""
+        ages = np.zeros(self.ages.shape) + np.arange(self.ages.shape[1])
+        return replace(self, ages=ages, origins=ages[:, 0])
 
     @property
     def durations(self) -> Floats:

@@ -7,14 +7,15 @@ import numpy as np
 from carew_udfs.arrays import Floats
 
 RESAMPLES = 2000
+LEAST_PIPES = 10  # with fewer that failed, a bootstrap is overconfident
 
 
 @dataclass(frozen=True)
 class Difference:
     difference: float
-    ci_low: float
-    ci_high: float
-    p_value: float
+    ci_low: float | None = None
+    ci_high: float | None = None
+    p_value: float | None = None
 
 
 def difference(first: Floats, second: Floats, observed: Floats, seed: int) -> Difference:
@@ -26,6 +27,8 @@ def difference(first: Floats, second: Floats, observed: Floats, seed: int) -> Di
     failed = observed > 0
     counts = observed[failed]
     gains = (first - second)[failed] * counts
+    if len(counts) < LEAST_PIPES:
+        return Difference(float(gains.sum() / counts.sum()))
     random = np.random.default_rng(seed)
     resampled = np.empty(RESAMPLES)
     for index in range(RESAMPLES):

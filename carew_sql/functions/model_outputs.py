@@ -1,0 +1,158 @@
+"""The outputs that belong to one kind of model."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from carew_udfs.arrays import Columns
+from carew_udfs.errors import InputError
+from carew_udfs.failures import mailhot, markov, nhpp
+from carew_udfs.failures import poisson_categories as cells
+from carew_udfs.failures.contract import Parameters
+from carew_udfs.failures.forecasting import each_stratum, forecast_model
+from carew_udfs.failures.kaplan_meier import survival_curves
+from carew_udfs.failures.profile import Profile
+from carew_udfs.failures.records import DAYS_PER_YEAR, Horizon, Records
+from carew_udfs.failures.renewal import renewal_scenarios
+from pydantic import Field
+from scipy import special
+
+from carew_sql.arguments import LastDay
+from carew_sql.functions import Result, stacked
+from carew_sql.saved_model import SavedModel
+from carew_sql.tables import UserTable
+
+__all__ = [
+    "intensity",
+    "mailhot_profile",
+    "markov_grades",
+    "markov_scenarios",
+    "phm_survival",
+    "poisson_categories",
+    "poisson_goodness_of_fit",
+]
+
+WholeYears = Annotated[int, Field(gt=0, le=200)]
+
+
+def _strata(
+    model: pa.Table, kind: str, tables: dict[str, pa.Table | None]
+) -> Iterator[tuple[str, Parameters, Records]]:
+    saved = SavedModel.of(model, kind)
+    records = saved.workspace(**tables).records.watched()
+    if not records.failure_count.any():
+        raise InputError(
+            "These pipes have no failures in the model's records. Pass the tables that it was "
+            "fitted on as pipes and failures."
+        )
+    for name, parameters, _, part in each_stratum(saved.fitted, records):
+        yield name, parameters, part
+
+
+def poisson_categories(model: pa.Table, **tables: pa.Table | None) -> Result:
+    table = stacked(
+        cells.categories(parameters, records) | {"stratum": name}
+        for name, parameters, records in _strata(model, "poisson", tables)
+    )
+    average = table["observed"].sum() / table["exposure_km_years"].sum()
+    return table | {"rate_ratio": table["failure_rate_per_km_year"] / average}
+
+
+def poisson_goodness_of_fit(model: pa.Table, **tables: pa.Table | None) -> Result:
+    return [
+        cells.goodness_of_fit(cells.categories(own, records), len(own["coefficients"]))
+        | {"stratum": name}
+        for name, own, records in _strata(model, "poisson", tables)
+    ]
+
+
+def phm_survival(model: pa.Table, **tables: pa.Table | None) -> Result:
+    return stacked(
+        survival_curves(parameters, part, records) | {"stratum": f"{name}, {part}"}
+        for name, parameters, records in _strata(model, "phm", tables)
+        for part in parameters["parts"]
+    )
+
+
+def intensity(model: pa.Table, pipes: pa.Table, at_date: LastDay = None) -> Result:
+    saved = SavedModel.of(model, "nhpp")
+    workspace = saved.workspace(pipes=pipes)
+    records = workspace.records
+    days = ((at_date or workspace.records_to) - workspace.records_to).days - 0.5
+    ages = records.totals["age_at_end_years"] + days / DAYS_PER_YEAR
+    in_service = (ages > 0) & (ages < records.totals["age_at_removal_years"])
+    records, ages = records.where(in_service), ages[in_service]
+    per_year = np.zeros(len(records))
+    for _, parameters, members, part in each_stratum(saved.fitted, records):
+        per_year[members] = nhpp.intensity(parameters, part, ages[members])
+    return {
+        "pipe_id": workspace.inventory.pipe_ids.take(records.pipes),
+        "age_years": ages,
+        "failures_per_year": per_year,
+        "failure_rate_per_km_year": per_year / records.km,
+    }
+
+
+def mailhot_profile(model: pa.Table, **tables: pa.Table | None) -> Result:
+    rows = []
+    for stratum, own, records in _strata(model, "mailhot", tables):
+        estimates, covariance = np.array(own["log_estimates"]), np.array(own["covariance"])
+        profile = Profile(mailhot.likelihood(records, own["variant"]), estimates, covariance)
+        gradient = profile.likelihood(estimates)[1]
+        if gradient @ covariance @ gradient > 1e-4:
+            raise InputError(
+                "The model was not fitted on these pipes and failures. Pass those that it was."
+            )
+        for index, term in enumerate(mailhot.names_of(own["variant"])):
+            row: dict[str, Any] = {"stratum": stratum, "term": term, "p_value": None}
+            for name, side in (("ci_low", -1), ("ci_high", 1)):
+                limit = profile.limit(index, side)
+                row[name] = None if limit is None else np.exp(limit)
+            if term.startswith("p_"):
+                row["p_value"] = special.chdtrc(1, profile.deviance(index, 0))
+            rows.append(row | {"estimate": np.exp(estimates[index])})
+    return rows
+
+
+def markov_grades(model: pa.Table, max_age: WholeYears) -> Result:
+    def grades(parameters: Parameters) -> Columns:
+        ages = np.arange(1.0, max_age + 1)
+        chances, rate = markov.curve_of(parameters).surviving(ages)
+        count = chances.shape[1]
+        return {
+            "age_years": np.repeat(ages, count),
+            "grade": np.tile(np.arange(1, count + 1), len(ages)),
+            "probability": chances.ravel(),
+            "failure_rate_per_km_year": np.repeat(rate, count),
+        }
+
+    fits = SavedModel.of(model, "markov").fitted.fits
+    return stacked(grades(fit.parameters) | {"stratum": name} for name, fit in fits.items())
+
+
+def markov_scenarios(
+    model: pa.Table,
+    years: WholeYears,
+    renewal_rate: Annotated[float, Field(ge=0, le=1)],
+    pipes: pa.Table,
+    targets: pa.Table | None,
+) -> Result:
+    saved = SavedModel.of(model, "markov")
+    workspace = saved.workspace(pipes=pipes)
+    whole = Horizon.after(workspace.records, years)
+    stays = (whole.origins > 0) & (whole.years_in_service > years - 1e-9)
+    if not stays.any():
+        raise InputError("No pipe is in service throughout these years. Check the pipes table.")
+    records, horizon = workspace.records.where(stays), whole[stays]
+    kept, as_new = (
+        forecast_model(saved.model, saved.fitted, records, own).expected_by_step
+        for own in (horizon, horizon.as_new())
+    )
+    is_target = np.ones(len(records), bool)
+    if targets is not None:
+        ids = UserTable("targets", targets).ids("pipe_id")
+        is_target = pc.is_in(workspace.inventory.pipe_ids, ids).to_numpy()[stays]
+    found = renewal_scenarios(records.km, horizon.origins, kept, as_new, is_target, renewal_rate)
+    return stacked(table | {"hypothesis": h, "year": horizon.years} for h, table in found.items())

@@ -1,0 +1,79 @@
+"""Adds columns from a look-up table, such as roads or soils, to the pipes or the failures."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from carew_udfs.errors import InputError
+
+from carew_sql.config import Lookup, Source
+from carew_sql.loading.cells import ids, trimmed
+from carew_sql.loading.staging import Staged, stage
+
+KEY = "look-up key"
+
+
+@dataclass(frozen=True)
+class StagedLookup:
+    staged: Staged
+    keys: pa.Array
+    settings: Lookup
+
+    def joined_to(self, target: Staged) -> Staged:
+        """`target` with the columns that it lacks. Of rows that share a key, the first is used."""
+        setting = f"{target.section}_key"
+        header, section = getattr(self.settings, setting), self.staged.section
+        if header is None:
+            return target
+        theirs = ids(trimmed(target.raw.column(header, f"{setting} under [{section}]")))
+        rows = pc.index_in(theirs, self.keys, skip_nulls=True)
+        if len(rows) and rows.null_count == len(rows):
+            raise InputError(
+                f'No "{header}" in {target.raw.path.name} is a "{self.settings.key}" in '
+                f"{self.staged.raw.path.name}. Check key and {setting} under [{section}]."
+            )
+        cells = {n: replace(c, text=c.text.take(rows)) for n, c in self.staged.cells.items()}
+        values = {name: column.take(rows) for name, column in self.staged.values.items()}
+        return replace(target, cells=cells | target.cells, values=values | target.values)
+
+    def repeated_keys(self) -> list[dict[str, object]]:
+        """Rows of `data_issues`."""
+        first = pc.index_in(self.keys, self.keys, skip_nulls=True).to_pylist()
+        rows = self.staged.raw.table["source_row"].to_pylist()
+        return [
+            {
+                "source": self.staged.section,
+                "source_row": rows[own],
+                "reason": "no_key" if kept is None else "duplicate_key",
+                "action": "set_aside",
+                "detail": None if kept is None else f"Row {rows[kept]} is used.",
+            }
+            for own, kept in enumerate(first)
+            if kept != own
+        ]
+
+
+def stage_lookup(folder: Path, name: str, lookup: Lookup, categories: list[str]) -> StagedLookup:
+    """A column mapped to several, such as x = ["START_X", "END_X"], is their mean."""
+    means = {
+        ours: {f"{ours} {number}": header for number, header in enumerate(theirs, start=1)}
+        for ours, theirs in lookup.columns.items()
+        if isinstance(theirs, list)
+    }
+    flat = {ours: theirs for ours, theirs in lookup.columns.items() if isinstance(theirs, str)}
+    flat |= {part: header for parts in means.values() for part, header in parts.items()}
+    reading = lookup.model_dump(include=set(Source.model_fields))
+    source = Source.model_validate(reading | {"columns": flat | {KEY: lookup.key}})
+    staged = stage(folder, f"lookups.{name}", source, [KEY, *categories])
+    cells, values = dict(staged.cells), dict(staged.values)
+    for ours, parts in means.items():
+        for part in parts:
+            cells[ours] = cells.pop(part)
+            if values[part].type != pa.float64():
+                raise InputError(f"{cells[ours].place} should hold numbers, to take a mean of.")
+        values[ours] = pc.divide(reduce(pc.add, map(values.pop, parts)), len(parts))
+    del cells[KEY]
+    keys = values.pop(KEY)
+    return StagedLookup(replace(staged, cells=cells, values=values), keys, lookup)

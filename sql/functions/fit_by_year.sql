@@ -1,0 +1,11 @@
+-- Observed and fitted failures in each recorded year, and their running totals.
+create macro fit_by_year(model, pipes := 'pipes', failures := 'failures', pipe_yearly := null) as table
+select
+    year,
+    sum(observed)::bigint as observed,
+    sum(predicted) as predicted,
+    sum(sum(_years.observed)) over (order by year)::bigint as cumulative_observed,
+    sum(sum(_years.predicted)) over (order by year) as cumulative_predicted
+from fitted_years(model, pipes, failures, pipe_yearly) as _years
+group by year
+order by year
