@@ -61,9 +61,8 @@ def with_lifelines(database: str) -> None:
     )
     fits = {}
     for (material, is_later), part in waits.groupby(["material", waits.log_rank > 0]):
-        columns = ["wait", "failed", "log_length", "diameter_mm", "log_age"] + [
-            "log_rank"
-        ] * is_later
+        columns = ["wait", "failed", "log_length", "diameter_mm", "log_age"]
+        columns += ["log_rank"] if is_later else []
         fits[material, is_later] = WeibullAFTFitter().fit(part[columns], "wait", "failed")
     report(started, estimate=fits["CI", True].params_["lambda_", "diameter_mm"])
 

@@ -19,9 +19,9 @@ def fit_and_forecast(database: str, model: str) -> None:
 
     con = carew_sql.connect(database, read_only=True)
     # The first call imports the numerics, which would flatter the ratio.
-    con.execute(
-        f"with p as (from pipes limit 2000), m as (from fit_nhpp('p', {WINDOW})) from forecast('m', 1, 'p')"
-    ).fetchall()
+    con.execute(f"""
+        with p as (from pipes limit 2000), m as (from fit_nhpp('p', {WINDOW}))
+        from forecast('m', 1, 'p')""").fetchall()
     started = time.perf_counter()
     con.execute(f"create temp table m as from fit_{model}({WINDOW})")
     fit_seconds = time.perf_counter() - started

@@ -47,7 +47,7 @@ class Inventory:
         log = UserTable("failures", NO_FAILURES if failures is None else failures)
         events = pa.table(
             {
-                "pipe_id": pc.index_in(log.ids("pipe_id"), ids).cast(pa.int64()),
+                "pipe_id": _positions(log.ids("pipe_id"), ids),
                 "failed_on": log.dates("failed_on", "07-01"),
                 "is_year_only": pa.repeat(is_number(log.column("failed_on").type), len(log)),
             }
@@ -73,7 +73,16 @@ class Inventory:
 
     def numbers(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
         """The number of each of these pipes; null for an unknown one."""
-        return pc.index_in(ids, self.pipe_ids).cast(pa.int64())
+        return _positions(ids, self.pipe_ids)
+
+
+def _positions(wanted: pa.ChunkedArray, ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Hashing only the ids that are wanted is quicker, as most pipes never fail."""
+    encoded = wanted.combine_chunks().dictionary_encode()
+    code = pc.index_in(ids, encoded.dictionary)
+    position = np.full(len(encoded.dictionary), -1)
+    position[code.drop_null().to_numpy()] = np.flatnonzero(code.is_valid().to_numpy())
+    return pa.chunked_array([pa.array(position, mask=position < 0).take(encoded.indices)])
 
 
 def _typed(pipes: UserTable) -> pa.Table:

@@ -69,6 +69,8 @@ class Workspace:
     def __init__(self, inventory: Inventory, window: Window) -> None:
         self.inventory, self.asked = inventory, window
         self.connection = scratch_database()
+        # Pipe numbers are dense, so grouping by them can use an array rather than a hash table.
+        self.connection.execute("set perfect_ht_threshold = 21")
         given = {
             "typed_pipes": inventory.pipes,
             "dated_failures": inventory.failures,
@@ -204,8 +206,8 @@ class Workspace:
         return not isinstance(self.inventory.given.covariate(name), Category)
 
     def _require_something_to_fill_from(self) -> None:
-        typical = self.select("typical_pipes", "count(installed_on), count(length_m)")
-        for name, count in zip(("installed_on", "length_m"), typical.columns, strict=True):
+        known = self.select("checked_pipes", "count(installed_on), count(length_m)")
+        for name, count in zip(("installed_on", "length_m"), known.columns, strict=True):
             if not count[0].as_py():
                 raise InputError(
                     f'The column "{name}" of the pipes table has no possible value in any row. '

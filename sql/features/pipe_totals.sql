@@ -3,7 +3,7 @@ with watched as (
     select
         pipe_id,
         sum(age_to_years - age_from_years) as exposure_years,
-        min(age_from_years) as age_at_start_years
+        min(age_at_start_years) as age_at_start_years
     from observed_spans
     group by pipe_id
 ),

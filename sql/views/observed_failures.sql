@@ -6,6 +6,8 @@ with seen as (
         failures.failed_on,
         spans.installed_on,
         spans.span_from,
+        spans.age_from_years,
+        spans.age_at_start_years,
         row_number() over by_date as failure_rank,
         rank() over by_date as first_rank_of_day,
         count(*) over by_date as last_rank_of_day
@@ -19,9 +21,11 @@ select
     pipe_id,
     failure_rank,
     failed_on,
-    span_from,
     (
         failed_on - installed_on
         + (failure_rank - first_rank_of_day + 0.5) / (last_rank_of_day - first_rank_of_day + 1)
-    ) / 365.25 as age_years
+    ) / 365.25 as age_years,
+    span_from,
+    age_from_years,
+    age_at_start_years
 from seen

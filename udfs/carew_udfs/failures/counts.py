@@ -1,5 +1,7 @@
 """Quantiles of a count of failures."""
 
+import itertools
+
 import numpy as np
 from scipy import stats
 
@@ -10,9 +12,30 @@ LEVELS = np.array([0.05, 0.5, 0.95])
 
 def count_distribution(mean: Floats, variance: Floats) -> stats.rv_discrete:
     """The negative binomial with this mean and variance; in the limit, the Poisson."""
+    size, excess = _size_and_excess(mean, variance)
+    return stats.nbinom(size, 1 / (1 + excess))
+
+
+def _size_and_excess(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     mean = np.maximum(mean, 1e-300)
     excess = np.maximum(variance / mean - 1, 1e-9)
-    return stats.nbinom(mean / excess, 1 / (1 + excess))
+    return mean / excess, excess
+
+
+def _counted_up(mean: Floats, variance: Floats, level: float) -> Floats:
+    """A quantile by adding up the chances from 0, which for small means is far quicker."""
+    size, excess = _size_and_excess(mean, variance)
+    chance = np.exp(-size * np.log1p(excess))
+    quantile, rows, total = np.zeros(len(mean)), np.arange(len(mean)), chance
+    for count in itertools.count():
+        short = total < level
+        rows, chance, total = rows[short], chance[short], total[short]
+        if not len(rows):
+            break
+        quantile[rows] += 1
+        chance = chance * (size[rows] + count) / (count + 1) / (1 + 1 / excess[rows])
+        total = total + chance
+    return quantile
 
 
 def count_quantiles(mean: Floats, variance: Floats) -> Floats:
@@ -20,8 +43,11 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
     quantiles = np.zeros((len(mean), len(LEVELS)))
     for column, level in enumerate(LEVELS):
         # P(N > 0) is at most the mean, so most pipes need no search.
-        rows = mean > 1 - level
-        quantiles[rows, column] = count_distribution(mean[rows], variance[rows]).ppf(level)
+        rows = np.flatnonzero(mean > 1 - level)
+        large = rows[mean[rows] > 20]
+        quantiles[large, column] = count_distribution(mean[large], variance[large]).ppf(level)
+        small = rows[mean[rows] <= 20]
+        quantiles[small, column] = _counted_up(mean[small], variance[small], level)
     return quantiles
 
 
