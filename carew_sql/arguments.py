@@ -26,7 +26,7 @@ def _day(month: int, day: int) -> Callable[[Any], Any]:
     return convert
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list) else [value]
 
 
@@ -34,9 +34,9 @@ FirstDay = Annotated[date | None, BeforeValidator(_day(1, 1))]  # a year means i
 LastDay = Annotated[date | None, BeforeValidator(_day(12, 31))]  # a year means its 31 December
 Years = Annotated[float, Field(gt=0, le=200)]
 Seed = Annotated[int, Field(ge=0)]
-Names = Annotated[list[str], BeforeValidator(_listed)]
-CalendarYears = Annotated[list[Annotated[int, Field(ge=1000, le=9998)]], BeforeValidator(_listed)]
-Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(_listed)]
+Names = Annotated[list[str], BeforeValidator(listed)]
+CalendarYears = Annotated[list[Annotated[int, Field(ge=1000, le=9998)]], BeforeValidator(listed)]
+Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(listed)]
 
 
 def problem(detail: Any) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 from carew_udfs.errors import InputError
 from carew_udfs.failures.catalogue import model_named
-from carew_udfs.failures.fitting import fit_model
+from carew_udfs.failures.fitting import FittedModel, fit_model
 from carew_udfs.failures.forecasting import forecast_model
 from carew_udfs.failures.records import Horizon, Records, years_after, years_before
 from carew_udfs.validation.backtesting import RULES, Ranking, Trial
@@ -30,6 +30,7 @@ class Setting(BaseModel):
     weather: pa.Table | None = None
     yearly: pa.Table | None = None
     pipe_yearly: pa.Table | None = None
+    unmatched: pa.Table | None = None
     covariates: Names | None = None
     strata: str | None = None
     records_from: FirstDay = None
@@ -85,25 +86,35 @@ class Backtest:
         )
         return cls(setting, training, test_to, years, Trial.of(training.records, test.records))
 
-    def ranking(self, name: str, records: Records | None = None, **changes: Any) -> Ranking:
-        """Fit on the training records (or on `records`, a variation of them), and forecast."""
-        setting, model = self.setting.model_copy(update=changes), model_named(name)
-        records = records or self.training.records
-        covariates = None if model.covariates is None else setting.covariates
+    def fit_and_rank(
+        self, name: str, records: Records, covariates: list[str] | None
+    ) -> tuple[FittedModel, Ranking]:
+        """`records` are the training records, or a variation of them."""
+        model, setting = model_named(name), self.setting
+        covariates = None if model.covariates is None else covariates
         options = model_options(model, setting.options)
         fitted = fit_model(model, records, covariates, setting.strata or model.strata, options)
         horizon = Horizon.after(records, self.years, seed=setting.seed)
-        return self.trial.ranking_by(model.name, forecast_model(model, fitted, records, horizon))
+        forecast = forecast_model(model, fitted, records, horizon)
+        return fitted, self.trial.ranking_by(model.name, forecast)
 
     def rankings(self) -> list[Ranking]:
         """The models asked for, then the two rules."""
-        models = [self.ranking(name) for name in self.setting.model if name not in RULES]
-        return models + self.trial.rules()
+        records, covariates = self.training.records, self.setting.covariates
+        names = [name for name in self.setting.model if name not in RULES]
+        return [
+            self.fit_and_rank(name, records, covariates)[1] for name in names
+        ] + self.trial.rules
 
-    def scores(self) -> list[dict[str, Any]]:
-        period = {
+    def only_model(self) -> tuple[str, FittedModel, Ranking]:
+        if len(self.setting.model) != 1:
+            raise InputError("This function takes one model. Call it once for each.")
+        [name] = self.setting.model
+        return name, *self.fit_and_rank(name, self.training.records, self.setting.covariates)
+
+    def scores(self, ranking: Ranking) -> dict[str, Any]:
+        return self.trial.scores(ranking, self.setting.seed) | {
             "train_from": self.training.records_from,
             "train_to": self.training.records_to,
             "test_to": self.test_to,
         }
-        return [period | row for row in self.trial.scores(self.rankings(), self.setting.seed)]

@@ -75,14 +75,25 @@ class Builder:
     def __init__(self, connection: DuckDBPyConnection, is_view: Callable[[str], bool]) -> None:
         self.connection = connection
         self.existing: set[str] = set()
+        self.built: set[str] = set()
         self.is_view = is_view
 
     def register(self, name: str, table: pa.Table) -> None:
         self.connection.register(name, table)
         self.existing.add(name)
 
+    def forget_readers_of(self, changed: Collection[str]) -> set[str]:
+        """Have the objects that read these tables, at any remove, built anew when next needed."""
+        stale = set(changed)
+        for name in build_order(self.built, self.existing - self.built):
+            if name in self.built and stale.intersection(inputs(name)):
+                stale.add(name)
+        self.existing -= stale - set(changed)
+        return stale
+
     def build(self, *targets: str) -> None:
         for name in build_order(targets, self.existing):
             kind = "view" if self.is_view(name) else "table"
             self.connection.execute(f"create or replace {kind} {name} as {query(name)}")
             self.existing.add(name)
+            self.built.add(name)

@@ -60,7 +60,7 @@ class Failures(Source):
 
 class Forecast(Section):
     years: Years = 5
-    model: str = "nhpp"
+    model: str = "auto"
     covariates: Names | None = None
     strata: str | None = None
     options: dict[str, Any] = {}

@@ -13,7 +13,7 @@ from carew_udfs.errors import InputError, suggestion
 
 from carew_sql.tables import UserTable, category, is_number
 
-OTHER_TABLES = ("weather", "yearly", "pipe_yearly")
+OTHER_TABLES = ("weather", "yearly", "pipe_yearly", "unmatched")
 NO_FAILURES = pa.table({"pipe_id": pa.nulls(0), "failed_on": pa.nulls(0)})
 
 
@@ -44,7 +44,9 @@ class Inventory:
         ids = ids.take(order)
         _require_unique(ids)
 
-        log = UserTable("failures", NO_FAILURES if failures is None else failures)
+        log = UserTable("failures", NO_FAILURES)
+        if failures is not None:
+            log = _of_type(UserTable("failures", failures), failure_type)
         events = pa.table(
             {
                 "pipe_id": _positions(log.ids("pipe_id"), ids),
@@ -52,10 +54,13 @@ class Inventory:
                 "is_year_only": pa.repeat(is_number(log.column("failed_on").type), len(log)),
             }
         )
-        if failure_type is not None and failures is not None:
-            events = events.filter(_of_type(log, failure_type))
         numbered = _typed(given).take(order).append_column("pipe_id", [np.arange(len(ids))])
         tables = {name: table for name, table in others.items() if table is not None}
+        tables["failures"] = log.table
+        if "unmatched" in tables:
+            tables["unmatched"] = _of_type(
+                UserTable("unmatched", tables["unmatched"]), failure_type
+            ).table
         return cls(given, order, ids, numbered, events, tables)
 
     def known_by(self, day: date) -> "Inventory":
@@ -124,11 +129,13 @@ def _require_unique(sorted_ids: pa.ChunkedArray) -> None:
         )
 
 
-def _of_type(log: UserTable, failure_type: str) -> pa.ChunkedArray:
+def _of_type(log: UserTable, failure_type: str | None) -> UserTable:
+    if failure_type is None:
+        return log
     types = log.text("failure_type")
     known = category(types).levels
-    if known and failure_type not in known:
+    if log.role == "failures" and known and failure_type not in known:
         raise InputError(
             f'No failure has the failure_type "{failure_type}". {suggestion(failure_type, known)}'
         )
-    return pc.equal(types, failure_type)
+    return replace(log, table=log.table.filter(pc.equal(types, failure_type)))

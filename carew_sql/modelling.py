@@ -7,6 +7,7 @@ from typing import Any
 import duckdb
 from carew_udfs.errors import FitError, InputError
 from carew_udfs.failures.catalogue import model_named
+from carew_udfs.failures.choice import EVERY_COLUMN, LEAK_WARNING, MOST_LEVELS
 from carew_udfs.failures.contract import Model
 from carew_udfs.validation.backtesting import RULES
 
@@ -16,8 +17,13 @@ from carew_sql.config import Forecast
 from carew_sql.saved_model import model_options
 
 COMPARED = ("poisson", "phm", "nhpp", "iwarp", "leyp")
-RESULTS = ("fits", "terms", "forecasts", "scores")
-MOST_LEVELS = 50  # a mapped text with more, such as a street, is no covariate for a regression
+# The tables that every model adds its rows to. `limit 0` gives their columns and runs nothing.
+SHARED_RESULTS = {
+    "fits": "select *, true as is_selected from fit_nhpp()",
+    "terms": "select '' as model, * from coefficients('fits')",
+    "forecasts": "select '' as model, true as is_selected, * from forecast('fits')",
+    "scores": "select true as is_selected, * from backtest('')",
+}
 
 
 def chosen_models(forecast: Forecast) -> list[Model]:
@@ -33,7 +39,7 @@ def chosen_models(forecast: Forecast) -> list[Model]:
 
 @dataclass
 class Modelling:
-    """Fills the tables `RESULTS`. Only the selected model's fit and forecast must succeed."""
+    """Makes the tables that the mart reads. Only the selected model's forecast must succeed."""
 
     cleaned: Cleaned
     forecast: Forecast
@@ -41,23 +47,14 @@ class Modelling:
 
     def run(self, progress: Callable[[str], None]) -> None:
         add_functions(self.cleaned.connection)
-        self._execute("create table fits as select *, true as is_selected from fit_nhpp() limit 0")
-        self._execute(
-            "create table terms as select '' as model, * from coefficients('fits') limit 0"
-        )
-        self._execute(
-            "create table forecasts as "
-            "select '' as model, true as is_selected, * from forecast('fits') limit 0"
-        )
-        self._execute(
-            "create table scores as select true as is_selected, * from backtest('') limit 0"
-        )
-        test_years = self._test_years()
+        for name, columns in SHARED_RESULTS.items():
+            self._execute(f"create table {name} as {columns} limit 0")
+        test_years, mapped = self._test_years(), self._usable_covariates()
         for position, model in enumerate(chosen_models(self.forecast)):
             progress(f"Fitting {model.name}")
             is_selected = position == 0
             try:
-                arguments = self._fit(model, is_selected)
+                arguments = self._fit(model, is_selected, mapped)
                 self._forecast(model, is_selected)
             except InputError as error:
                 if is_selected:
@@ -66,14 +63,14 @@ class Modelling:
                     ) from None
                 self.warnings.append(f"{model.name} is left out of the comparison. {error}")
                 continue
-            if not test_years:
-                continue
-            progress(f"Backtesting {model.name}")
-            try:
-                self._backtest(model, is_selected, arguments | {"years": test_years})
-            except InputError as error:
-                self.warnings.append(f"{model.name} has no backtest. {error}")
-        self.cleaned.builder.existing.update(RESULTS)
+            if is_selected:
+                self._explain_and_total(mapped)
+            if test_years:
+                progress(f"Backtesting {model.name}")
+                try:
+                    self._backtest(model, is_selected, arguments | {"years": test_years})
+                except InputError as error:
+                    self.warnings.append(f"{model.name} has no backtest. {error}")
         if self._execute("from scores where is_selected and area_gain_high < 0"):
             self.warnings.append(
                 "In the backtest, the selected model ranks clearly worse than past failures per "
@@ -84,22 +81,36 @@ class Modelling:
         """The forecast's horizon, or the last third of the records if that is shorter."""
         [(days,)] = self._execute("select records_to - records_from + 1 from record_window")
         if days < 2 * 365:
-            self.warnings.append(
-                "There is no backtest, because the records are under two years long."
-            )
+            self.warnings.append("There is no backtest: the records are under two years long.")
             return 0
         return float(min(self.forecast.years, max(1, round(days / 365.25) // 3)))
 
-    def _fit(self, model: Model, is_selected: bool) -> dict[str, Any]:
-        """Fit into the table `fit`, and return the arguments that every model shares."""
-        shared: dict[str, Any] = {}
+    def _usable_covariates(self) -> list[str]:
+        """The mapped covariates that suit a regression: no leaked outcome, and few levels."""
+        names, values = self.cleaned.covariates, self.cleaned.sources["pipes"].values
+        query = "select covariate from leaked_covariates(covariates := ?) where looks_leaked"
+        leaked = [name for (name,) in self._execute(query, [names])] if names else []
+        for name in leaked:
+            is_named = name in (self.forecast.covariates or ())
+            outcome = "The backtests flatter it." if is_named else "The models leave it out."
+            self.warnings.append(f"{name} {LEAK_WARNING} {outcome}")
+        return [
+            name
+            for name in names
+            if name not in leaked
+            and (values[name].type != "string" or len(values[name].unique()) <= MOST_LEVELS)
+        ]
+
+    def _fit(self, model: Model, is_selected: bool, mapped: list[str]) -> dict[str, Any]:
+        """Fit into the table `fit`, and return the arguments that a backtest shares."""
+        tables = {name: name for name in self.cleaned.sources} | {"unmatched": "unmatched_failures"}
+        shared: dict[str, Any] = {name: tables[name] for name in model.tables if name in tables}
         if is_selected and self.forecast.strata is not None:
             shared["strata"] = self.forecast.strata
-        shared |= {name: name for name in model.tables if name in self.cleaned.sources}
         options = self.forecast.options if is_selected else {}
         if model.covariates is not None and self.forecast.covariates is not None:
             shared["covariates"] = self.forecast.covariates
-        elif model.covariates is not None and (mapped := self._mapped_covariates()):
+        elif model.covariates is not None and EVERY_COLUMN not in model.covariates and mapped:
             strata = shared.get("strata", model.strata)
             covariates = [name for name in (*model.covariates, *mapped) if name != strata]
             try:
@@ -116,17 +127,38 @@ class Modelling:
         query = f"create or replace table fit as from fit_{model.name}({_named(arguments)})"
         self._execute(query, arguments)
 
-    def _forecast(self, model: Model, is_selected: bool) -> None:
-        names = {"model": model.name, "is_selected": is_selected}
-        # A yearly series may run on into the forecast. Later weather is not assumed to be known.
+    @property
+    def _period(self) -> dict[str, Any]:
+        """A yearly series may run on into the forecast. Later weather is not taken as known."""
         yearly = "yearly" if "yearly" in self.cleaned.sources else None
+        return {"years": self.forecast.years, "yearly": yearly}
+
+    def _forecast(self, model: Model, is_selected: bool) -> None:
         self._execute(
             "insert into forecasts "
-            "select $model, $is_selected, * from forecast('fit', $years, yearly := $yearly)",
-            names | {"years": self.forecast.years, "yearly": yearly},
+            f"select $model, $is_selected, * from forecast('fit', {_named(self._period)})",
+            self._period | {"model": model.name, "is_selected": is_selected},
         )
         self._execute("insert into fits select *, ? from fit", [is_selected])
         self._execute("insert into terms select ?, * from coefficients('fit')", [model.name])
+
+    def _explain_and_total(self, mapped: list[str]) -> None:
+        if not self._execute("from forecasts limit 1"):
+            raise InputError(
+                "No pipe is in service after the records. Check the column removed_on."
+            )
+        values = self.cleaned.sources["pipes"].values
+        groups = ["material", *(name for name in mapped if values[name].type == "string")]
+        calls: dict[str, tuple[str, dict[str, Any]]] = {
+            "pipe_reasons": ("forecast_reasons", {}),
+            "period_totals": ("forecast_totals", {"per_year": False}),
+            "network_totals": ("forecast_totals", {}),
+            "group_totals": ("forecast_totals", {"group_by": groups}),
+        }
+        for table, (function, own) in calls.items():
+            arguments = self._period | own
+            query = f"create table {table} as from {function}('fit', {_named(arguments)})"
+            self._execute(query, arguments)
 
     def _backtest(self, model: Model, is_selected: bool, arguments: dict[str, Any]) -> None:
         if is_selected and self.forecast.options:
@@ -137,14 +169,6 @@ class Modelling:
             "where model = $model or (model in $rules and model not in (select model from scores))",
             arguments | {"model": model.name, "is_selected": is_selected, "rules": list(RULES)},
         )
-
-    def _mapped_covariates(self) -> list[str]:
-        values = self.cleaned.sources["pipes"].values
-        return [
-            name
-            for name in self.cleaned.covariates
-            if values[name].type != "string" or len(values[name].unique()) <= MOST_LEVELS
-        ]
 
     def _execute(self, query: str, parameters: Any = None) -> list[tuple[Any, ...]]:
         try:

@@ -99,9 +99,9 @@ class SavedModel:
                 f"and this one is from fit_{model.name}."
             )
         try:
-            fitted = TypeAdapter(FittedModel).validate_json(str(row.text("parameters")[0]))
+            fitted = FittedModel.from_json(json.loads(str(row.text("parameters")[0])))
             arguments = json.loads(str(row.text("arguments")[0]))
-        except ValueError:
+        except (ValueError, KeyError, TypeError):
             raise InputError(
                 "The model's parameters are damaged, perhaps cut short by a spreadsheet. "
                 "Fit it again, and keep it in DuckDB or Parquet."

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from carew_udfs.arrays import Columns, Floats
 from carew_udfs.errors import InputError
 
 from carew_sql.inventory import Inventory
@@ -67,23 +68,64 @@ def protections(inventory: Inventory) -> pa.Table:
 def places(inventory: Inventory) -> pa.Table:
     """In metres. A pipe without coordinates has no row."""
     x, y = (inventory.given.floats(name)[inventory.order.to_numpy()] for name in "xy")
-    return _placed(inventory, x, y, pipe_id=inventory.pipes["pipe_id"])
+    x, y = _in_metres(inventory, x, y)
+    return pa.table({"pipe_id": inventory.pipes["pipe_id"], "x": x, "y": y}).filter(np.isfinite(x))
 
 
-def _placed(inventory: Inventory, x: np.ndarray, y: np.ndarray, **columns: pa.Array) -> pa.Table:
-    """Longitude and latitude become metres, on a plane that touches the town."""
+def _in_metres(inventory: Inventory, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Longitude and latitude become metres, on a plane that touches the town. NaN where unknown."""
     east, north = (inventory.given.floats(name) for name in "xy")
     known = np.isfinite(east + north) & ((east != 0) | (north != 0))
-    is_placed = np.isfinite(x + y)
-    if known.any() and np.abs(east[known]).max() <= 360 and np.abs(north[known]).max() <= 90:
-        spread = np.subtract(*np.percentile(north[known], [90, 10]))
-        if spread < 5:
-            is_placed &= (x != 0) | (y != 0)
-            x, y = x * np.cos(np.radians(np.median(north[known]))), y.copy()
-            x, y = x * METRES_PER_DEGREE, y * METRES_PER_DEGREE
-    elif known.any() and np.median(np.hypot(east, north)[known]) > 1e5:
+    east, north = (values[known] if known.any() else np.zeros(1) for values in (east, north))
+    is_degrees = np.abs(east).max() <= 360 and np.abs(north).max() <= 90 and north.std() < 2
+    is_placed = np.abs(x) + np.abs(y) < 1e9
+    if is_degrees or np.median(np.hypot(east, north)) > 1e5:
         is_placed &= (x != 0) | (y != 0)  # far from the town, the origin stands for "unknown"
-    return pa.table({**columns, "x": x, "y": y}).filter(is_placed & (np.abs(x) + np.abs(y) < 1e9))
+    if is_degrees:
+        x, y = x * METRES_PER_DEGREE * np.cos(np.radians(np.median(north))), y * METRES_PER_DEGREE
+    return np.where(is_placed, x, np.nan), np.where(is_placed, y, np.nan)
+
+
+def whole_log(inventory: Inventory) -> pa.Table:
+    """The failures, then those that a refresh set aside as unmatched."""
+    parts = [
+        pa.table(
+            {
+                "pipe_id": inventory.numbers(log.optional("pipe_id").ids("pipe_id")),
+                "failed_on": log.dates("failed_on", "07-01"),
+                "is_unmatched": pa.repeat(log.role == "unmatched", len(log)),
+            }
+        )
+        for log in _logs(inventory)
+    ]
+    table = pa.concat_tables(parts)
+    return table.append_column("log_row", [np.arange(len(table))])
+
+
+def _logs(inventory: Inventory) -> list[UserTable]:
+    return [_given(inventory, name, "failed_on") for name in ("failures", "unmatched")]
+
+
+def vanished_columns(inventory: Inventory, vanished: pa.Table, groups: list[str]) -> Columns:
+    """A failure takes the place and groups of the pipe that has its id, which has probably replaced
+    its own. Failing that, it has those that the log gives it."""
+    pipe_rows = inventory.order.take(vanished["pipe_id"])
+
+    def column(name: str, read: Callable[[UserTable, str], pa.ChunkedArray]) -> pa.ChunkedArray:
+        own = [chunk for log in _logs(inventory) for chunk in read(log.optional(name), name).chunks]
+        of_pipe = read(inventory.given.optional(name), name).take(pipe_rows)
+        return pc.coalesce(of_pipe, pa.chunked_array(own, of_pipe.type).take(vanished["log_row"]))
+
+    table = pa.table(
+        {"day": vanished["failed_on"].cast(pa.int32())}
+        | {name: column(name, UserTable.text) for name in groups}
+    )
+    if "x" in inventory.given and "y" in inventory.given:
+        x, y = (column(a, lambda t, n: t.cast(n, pa.float64(), "numbers")).to_numpy() for a in "xy")
+        for name, values in zip("xy", _in_metres(inventory, x, y), strict=True):
+            table = table.append_column(name, [values])
+    table = table.sort_by([(name, "ascending") for name in table.column_names])
+    return {name: table[name].to_numpy() for name in table.column_names}
 
 
 def _numbers(table: UserTable, name: str) -> pa.Array:
@@ -92,5 +134,5 @@ def _numbers(table: UserTable, name: str) -> pa.Array:
 
 
 SIDE_TABLES: dict[str, Callable[[Inventory], pa.Table]] = {
-    make.__name__: make for make in (weather, yearly, pipe_yearly, protections, places)
+    make.__name__: make for make in (weather, yearly, pipe_yearly, protections, places, whole_log)
 }

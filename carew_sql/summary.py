@@ -56,7 +56,7 @@ class DataSummary:
 class Summary:
     database: Path
     data: DataSummary
-    forecast: dict[str, Any]  # model, period_from, period_to, pipe_count, km, expected_failures
+    forecast: dict[str, Any]  # the selected model, the period, and the totals over it
     scores: Rows  # mart.model_scores
     top_pipes: Rows  # the first rows of mart.pipe_forecasts
     warnings: list[str]
@@ -68,10 +68,10 @@ class Summary:
             connection,
             """
             select
-                min(model) as model, min(period_from) as period_from, min(period_to) as period_to,
-                count(*) as pipe_count, coalesce(sum(length_m), 0) / 1000 as km,
-                coalesce(sum(expected_failures), 0) as expected_failures
-            from mart.pipe_forecasts""",
+                model, period_from, period_to, pipe_count, length_km,
+                expected_failures, failures_p05, failures_p95
+            from period_totals
+            cross join (select model from mart.models where is_selected)""",
         )
         scores = _rows(connection, "from mart.model_scores")
         top_pipes = _rows(connection, "from mart.pipe_forecasts order by risk_rank limit 5")

@@ -5,16 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from carew_udfs.arrays import Category, Covariate, Floats
+from carew_udfs.arrays import MISSING, Category, Covariate, Floats
 from carew_udfs.errors import InputError, suggestion
-
-MISSING_LEVEL = "(missing)"
 
 
 def is_number(kind: pa.DataType) -> bool:
     return bool(
         pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
     )
+
+
+def is_covariate(kind: pa.DataType) -> bool:
+    is_text = (
+        pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_dictionary(kind)
+    )
+    return bool(is_text or is_number(kind) or pa.types.is_boolean(kind))
 
 
 @dataclass(frozen=True)
@@ -105,7 +110,7 @@ class UserTable:
 
 
 def category(text: pa.ChunkedArray) -> Category:
-    encoded = text.fill_null(MISSING_LEVEL).combine_chunks().dictionary_encode()
+    encoded = text.fill_null(MISSING).combine_chunks().dictionary_encode()
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     codes = np.argsort(order)[encoded.indices.to_numpy()]
     return Category(codes, tuple(encoded.dictionary.take(order).to_pylist()))

@@ -74,9 +74,10 @@ def print_summary(summary: "Summary") -> None:
         screen.print(_scores(summary.scores))
         screen.print("top 5 %: the share of those failures on the 5 % of length ranked highest")
     screen.print(
-        f"\nForecast ({forecast['model']}): {forecast['expected_failures']:,.0f} failures from "
-        f"{forecast['period_from']} to {forecast['period_to']}, on {forecast['pipe_count']:,} "
-        f"pipes ({forecast['km']:,.0f} km)",
+        f"\nForecast ({forecast['model']}) from {forecast['period_from']} to "
+        f"{forecast['period_to']}, on {forecast['pipe_count']:,} pipes: "
+        f"{forecast['expected_failures']:,.0f} failures "
+        f"(90 %: {forecast['failures_p05']:,} to {forecast['failures_p95']:,})",
         style="bold",
     )
     screen.print(_top_pipes(summary.top_pipes))
@@ -107,23 +108,11 @@ def _top_pipes(pipes: "Rows") -> Table:
         [
             str(pipe["risk_rank"]),
             pipe["pipe_id"],
-            pipe["material"],
-            str(pipe["installed_on"].year),
-            f"{pipe['length_m']:.1f}",
-            str(pipe["past_failure_count"]),
+            f"{pipe['length_m']:.0f}",
             f"{pipe['expected_failures']:.2f}",
             f"{pipe['failure_rate_per_km_year']:.2f}",
+            pipe["reasons"],
         ]
         for pipe in pipes
     )
-    headers = [
-        "rank",
-        "pipe",
-        "material",
-        "laid",
-        "length m",
-        "failures",
-        "expected",
-        "per km·year",
-    ]
-    return table(headers, rows, left=(1, 2))
+    return table(["rank", "pipe", "metres", "expected", "per km·year", "why"], rows, left=(1, 5))

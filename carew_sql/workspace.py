@@ -17,8 +17,9 @@ from carew_udfs.failures.records import Records
 from carew_sql.building import Builder, build_order, inputs
 from carew_sql.database import scratch_database
 from carew_sql.inventory import Inventory
-from carew_sql.side_tables import SIDE_TABLES
-from carew_sql.tables import UserTable, category
+from carew_sql.loading.columns import KNOWN
+from carew_sql.side_tables import SIDE_TABLES, vanished_columns
+from carew_sql.tables import UserTable, category, is_covariate
 
 # What a model reads of each view, and the order of its rows. Any other is read whole.
 READS = {
@@ -29,6 +30,8 @@ READS = {
         "pipe_id, year, age_from_years, exposure_years, failure_count",
         "pipe_id, year",
     ),
+    "own_features": ("*", "row_id"),
+    "neighbour_features": ("*", "row_id"),
     "pipe_totals": ("*", "pipe_id"),
     "category_lexis": ("*", "category, laying_year, year"),
 }
@@ -39,7 +42,9 @@ MATERIALISED = {
     "typical_pipes",
     "observed_spans",
     "observed_failures",
+    "pipe_histories",
 }
+NOT_COVARIATES = {*KNOWN["pipes"], "source_row", "log_length"} - {"material", "diameter_mm"}
 FILLED = ("installed_on", "length_m", "diameter_mm", "material")
 
 
@@ -112,16 +117,30 @@ class Workspace:
         query = f"select {columns} from {name} order by {order}"
         return self.connection.sql(query).to_arrow_table()
 
-    def table(self, name: str, inputs: dict[str, Columns]) -> Columns:
-        if name in self._tables:
-            return self._tables[name]
-        for given, columns in inputs.items():
-            self.builder.register(given, pa.table(columns))
-        table = self.select(name, *READS.get(name, ("*", "all")))
-        columns = {column: table[column].to_numpy() for column in table.column_names}
-        if not inputs:
-            self._tables[name] = columns
-        return columns
+    def table(self, name: str) -> Columns:
+        if name not in self._tables:
+            table = self.select(name, *READS.get(name, ("*", "all")))
+            self._tables[name] = {column: table[column].to_numpy() for column in table.column_names}
+        return self._tables[name]
+
+    def provide(self, **tables: Columns) -> None:
+        """What was built from an earlier table of the same name is forgotten."""
+        for name, columns in tables.items():
+            self.builder.register(name, pa.table(columns))
+        for stale in self.builder.forget_readers_of(tables):
+            self._tables.pop(stale, None)
+
+    def vanished(self, groups: list[str]) -> Columns:
+        return vanished_columns(self.inventory, self.select("vanished_failures"), groups)
+
+    def covariate_names(self) -> list[str]:
+        return [
+            field.name
+            for field in self.inventory.given.table.schema
+            if field.name.lower() not in NOT_COVARIATES
+            and is_covariate(field.type)
+            and self.has(field.name)
+        ]
 
     def has(self, name: str) -> bool:
         given = self.inventory.given
@@ -191,7 +210,7 @@ class Workspace:
     def _covariate(self, name: str) -> Covariate:
         given = self.inventory.given
         if name == "log_length" and name not in given:
-            return np.log(self.table("pipe_totals", {})["length_m"])
+            return np.log(self.table("pipe_totals")["length_m"])
         if name.lower() == "material":
             return category(self.select("pipes", "material", "pipe_id")["material"])
         if name not in given:

@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 from carew_udfs.failures.catalogue import model_named
 from carew_udfs.failures.fitting import fit_model
+from carew_udfs.failures.leaks import suspicions
 
 from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
 from carew_sql.functions import Result
@@ -13,7 +14,7 @@ from carew_sql.inventory import Inventory
 from carew_sql.saved_model import SavedModel, model_options, model_row
 from carew_sql.workspace import Window, Workspace
 
-__all__ = ["coefficients", "fit"]
+__all__ = ["coefficients", "fit", "leaked_covariates"]
 
 
 def fit(
@@ -45,3 +46,17 @@ def coefficients(model: pa.Table) -> Result:
         for stratum, fit in SavedModel.of(model).fitted.fits.items()
         for term in fit.terms
     ]
+
+
+def leaked_covariates(
+    pipes: pa.Table,
+    failures: pa.Table,
+    covariates: Names | None = None,
+    records_from: FirstDay = None,
+    records_to: LastDay = None,
+    missing_years: CalendarYears | None = None,
+) -> Result:
+    window = Window.of(records_from, records_to, missing_years)
+    workspace = Workspace(Inventory.of(pipes, failures), window).require_whole_window()
+    found = suspicions(workspace.records.watched(), covariates or workspace.covariate_names())
+    return [asdict(one) | {"looks_leaked": one.looks_leaked} for one in found]

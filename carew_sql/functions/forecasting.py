@@ -8,21 +8,23 @@ import numpy as np
 import pyarrow as pa
 from carew_udfs.failures.counts import count_distribution
 from carew_udfs.failures.forecasting import Forecast, forecast_model
+from carew_udfs.failures.reasons import reasons
 from carew_udfs.failures.records import Horizon, years_after
 from carew_udfs.failures.strata import Strata
 from carew_udfs.failures.totals import YearVariation, group_totals
 from pydantic import Field, validate_call
 
-from carew_sql.arguments import Seed, Years
+from carew_sql.arguments import Names, Seed, Years
 from carew_sql.functions import Result, stacked
 from carew_sql.saved_model import SavedModel
 from carew_sql.workspace import Workspace
 
-__all__ = ["failure_distribution", "forecast", "forecast_totals"]
+__all__ = ["failure_distribution", "forecast", "forecast_reasons", "forecast_totals"]
 
 
 @dataclass(frozen=True)
 class Run:
+    saved: SavedModel
     workspace: Workspace
     years: float
     found: Forecast
@@ -52,7 +54,7 @@ def _run(
     workspace = saved.workspace(**tables)
     records = workspace.records
     horizon = Horizon.after(records, years, seed=seed, draws=draws)
-    return Run(workspace, years, forecast_model(saved.model, saved.fitted, records, horizon))
+    return Run(saved, workspace, years, forecast_model(saved.model, saved.fitted, records, horizon))
 
 
 def forecast(**arguments: Any) -> Result:
@@ -70,17 +72,28 @@ def forecast(**arguments: Any) -> Result:
     }
 
 
+def forecast_reasons(**arguments: Any) -> Result:
+    run = _run(**arguments)
+    fitted, found = run.saved.fitted, run.found
+    covariates = [name for name in (*fitted.covariates, fitted.strata.column) if name]
+    texts = reasons(run.workspace.records, found.records, found.rate_per_km_year, covariates)
+    return {"pipe_id": run.pipe_ids, "reasons": texts}
+
+
 def forecast_totals(
-    per_year: bool, year_variation: bool, group_by: str | None = None, **arguments: Any
+    per_year: bool, year_variation: bool, group_by: Names | None = None, **arguments: Any
 ) -> Result:
     run = _run(**arguments)
-    groups, years = Strata(group_by).of(run.found.records), run.found.horizon.years
+    years = run.found.horizon.years
+    divisions = [Strata(column) for column in group_by or ()] or [Strata()]
+    groupings = {division.column: division.of(run.found.records) for division in divisions}
     variation = YearVariation.of(run.workspace.records) if year_variation else None
     periods = [slice(n, n + 1) for n in range(len(years))] if per_year else [slice(0, len(years))]
     return stacked(
         group_totals(run.found, groups, steps, variation)
         | run.period(steps.start, steps.stop)
-        | {"year": years[steps.start] if per_year else None}
+        | {"year": years[steps.start] if per_year else None, "grouped_by": column}
+        for column, groups in groupings.items()
         for steps in periods
     )
 

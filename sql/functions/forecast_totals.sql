@@ -1,8 +1,8 @@
 -- Failures expected on the network, or on each group of pipes, with 90 % intervals.
 -- One row per group and year, or per group for the whole period.
--- Returns: category varchar, year bigint, period_from date, period_to date, pipe_count bigint,
--- length_km double, expected_failures double, failures_p05 bigint, failures_p50 bigint,
--- failures_p95 bigint
+-- Returns: grouped_by varchar, category varchar, year bigint, period_from date, period_to date,
+-- pipe_count bigint, length_km double, expected_failures double, failures_p05 bigint,
+-- failures_p50 bigint, failures_p95 bigint
 create macro forecast_totals(
     model, years := 5, group_by := null, per_year := true, year_variation := true,
     pipes := 'pipes', failures := 'failures', weather := null, yearly := null,

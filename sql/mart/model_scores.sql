@@ -8,6 +8,8 @@ select
     pipe_count, -- Pipes in service when the test began.
     observed_failures, -- Their failures in the test.
     predicted_failures, -- The failures forecast for them.
+    failures_p05, -- The low end of a 90 % prediction interval for that total.
+    failures_p95, -- The high end of that interval.
     predicted_to_observed, -- Predicted over observed; 1 is right.
     top_1_failure_share, -- The share of failures on the 1 % of length that was ranked highest.
     top_5_failure_share, -- The same for 5 % of length.

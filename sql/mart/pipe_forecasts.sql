@@ -26,9 +26,11 @@ select
     / 365.25 as age_years, -- Its age when the period starts.
     coalesce(history.failure_count, 0) as past_failure_count, -- Its failures in the records.
     history.last_failed_on, -- The latest of those.
+    pipe_reasons.reasons, -- What most sets its rate apart, each as a factor on a typical pipe's.
     forecasts.note -- Any assumption or bound that this forecast rests on.
 from forecasts
 join pipes on forecasts.pipe_id = pipes.pipe_id
+join pipe_reasons on pipes.pipe_id = pipe_reasons.pipe_id
 left join history on pipes.pipe_id = history.pipe_id
 where forecasts.is_selected
 order by risk_rank

@@ -12,6 +12,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Columns = dict[str, NDArray[Any]]
 
+MISSING = "(missing)"  # the level of a text that is null
+
 
 @dataclass(frozen=True)
 class Category:

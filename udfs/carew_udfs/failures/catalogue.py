@@ -1,7 +1,7 @@
 """The list of failure models."""
 
 from carew_udfs.errors import InputError, suggestion
-from carew_udfs.failures import iwarp, leyp, mailhot, markov, nhpp, phm, poisson
+from carew_udfs.failures import auto, boosted, iwarp, leyp, mailhot, markov, nhpp, phm, poisson
 from carew_udfs.failures.contract import Model
 
 MODELS = [
@@ -12,6 +12,8 @@ MODELS = [
     mailhot.MODEL,
     iwarp.MODEL,
     leyp.MODEL,
+    boosted.MODEL,
+    auto.MODEL,
 ]
 
 

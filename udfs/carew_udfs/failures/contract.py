@@ -102,5 +102,5 @@ class Model:
     strata: str | None = None  # the default
     own_covariates: tuple[str, ...] = ()  # those that it derives itself, such as an age
     tables: tuple[str, ...] = ()  # its inputs besides pipes and failures
-    stratum_failures: int = 20  # a stratum with fewer is pooled
+    stratum_failures: int | None = 20  # a stratum with fewer is pooled; None if it takes no strata
     fitted: Callable[[Parameters, Records], Floats] | None = None  # per row of `pipe_years`

@@ -117,13 +117,17 @@ def choose_coding(
     return {"fill": fill}
 
 
+def require_same_type(name: str, column: Covariate, was_text: bool) -> None:
+    if isinstance(column, Category) != was_text:
+        raise InputError(
+            f'The covariate "{name}" was {"text" if was_text else "a number"} when the model was '
+            "fitted. Cast it to match."
+        )
+
+
 def encode(name: str, column: Covariate, coding: Coding) -> dict[str, Floats]:
     """The columns of one covariate, by term."""
-    if isinstance(column, Category) != ("groups" in coding):
-        was = "text" if "groups" in coding else "a number"
-        raise InputError(
-            f'The covariate "{name}" was {was} when the model was fitted. Cast it to match.'
-        )
+    require_same_type(name, column, "groups" in coding)
     if not isinstance(column, Category):
         return {name: np.where(np.isfinite(column), column, coding["fill"])}
     merged = grouped(column, coding["groups"], unseen_group(coding))

@@ -7,7 +7,7 @@ import numpy as np
 
 from carew_udfs.arrays import Category
 from carew_udfs.errors import FitError, InputError
-from carew_udfs.failures.contract import Fit, Model
+from carew_udfs.failures.contract import Fit, Model, Term
 from carew_udfs.failures.pooling import OTHER, grouped, pooled_levels, pooling_note
 from carew_udfs.failures.records import Records
 from carew_udfs.failures.strata import Strata
@@ -26,6 +26,16 @@ class FittedModel:
     fits: dict[str, Fit]
     notes: list[str]
 
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "FittedModel":
+        """The inverse of `dataclasses.asdict`."""
+        fits = {
+            name: Fit(**fit | {"terms": [Term(**term) for term in fit["terms"]]})
+            for name, fit in saved["fits"].items()
+        }
+        nested: dict[str, Any] = {"strata": Strata(**saved["strata"]), "fits": fits}
+        return cls(**saved | nested)
+
     def strata_of(self, records: Records) -> Category:
         return grouped(self.strata.of(records), self.groups, self.unseen)
 
@@ -40,25 +50,37 @@ class FittedModel:
 
 
 def fit_model(
-    model: Model, records: Records, covariates: list[str] | None, strata: str | None, options: Any
+    model: Model,
+    records: Records,
+    covariates: list[str] | None,
+    strata: str | None,
+    options: Any,
+    is_optional: bool = False,
 ) -> FittedModel:
-    """Fit `model` to the pipes that were watched. `covariates` of None means its defaults."""
+    """Fit `model` to the pipes that were watched. `covariates` of None means its defaults.
+
+    Default covariates, and named ones if `is_optional`, are left out if they prevent convergence.
+    """
     records = records.watched()
     _require_failures(records)
-    is_default = covariates is None
+    is_optional = is_optional or covariates is None
     if covariates is None:
         covariates = [
             name
             for name in model.covariates or ()
             if name != strata and (name in model.own_covariates or records.source.has(name))
         ]
+    notes: list[str] = []
+    if strata is not None and model.stratum_failures is None:
+        notes.append(f"{strata}: a covariate, since this model learns from all pipes together.")
+        records.category(strata)
+        covariates, strata = [*covariates, strata], None
     covariates = sorted(set(covariates))
 
     division = Strata(strata, getattr(options, "laying_periods", ()))
     column = division.of(records)
-    least = np.full(len(column.levels), float(model.stratum_failures))
+    least = np.full(len(column.levels), float(model.stratum_failures or 0))
     fits: dict[tuple[str, ...], Fit] = {}
-    notes: list[str] = []
     while True:
         groups = pooled_levels(column, records.failure_count, records.km_years, least)
         if len(groups) == 1:
@@ -72,7 +94,7 @@ def fit_model(
                 if levels not in fits:
                     codes = [column.levels.index(level) for level in levels]
                     part = records.where(np.isin(column.codes, codes))
-                    fits[levels] = _fit_stratum(model, part, covariates, options, is_default)
+                    fits[levels] = _fit_stratum(model, part, covariates, options, is_optional)
             break
         except FitError as error:
             if len(members) == 1:
@@ -88,6 +110,7 @@ def fit_model(
         notes += [f"[{name}] {note}" if division.name else note for note in fit.notes]
     failures = grouped(column, groups, next(iter(members))).totals(records.failure_count)
     unseen = OTHER if OTHER in members else list(members)[int(np.argmax(failures))]
+    covariates = by_name[unseen].parameters.get("covariates", covariates)  # if it chose its own
     return FittedModel(covariates, division, groups, unseen, by_name, notes)
 
 
@@ -103,18 +126,18 @@ def _widen_pool(least: Any, column: Category, failed: list[int], records: Record
 
 
 def _fit_stratum(
-    model: Model, records: Records, covariates: list[str], options: Any, is_default: bool
+    model: Model, records: Records, covariates: list[str], options: Any, is_optional: bool
 ) -> Fit:
     """One stratum's fit. A covariate that the user did not ask for is given up if it must be."""
     try:
         return model.fit(records, covariates, options)
     except FitError as error:
-        if not (is_default and covariates):
+        if not (is_optional and covariates):
             raise
         blamed = (error.term or "").partition("=")[0]
         dropped = blamed if blamed in covariates else covariates[0]
         fewer = [name for name in covariates if name != dropped]
-        fit = _fit_stratum(model, records, fewer, options, is_default)
+        fit = _fit_stratum(model, records, fewer, options, is_optional)
         fit.notes.append(f"{dropped}: left out of the default covariates, because {error}.")
         return fit
 

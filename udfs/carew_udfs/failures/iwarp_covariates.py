@@ -43,7 +43,7 @@ def pipe_year_series(
     own = records.table("pipe_yearly")
     for name in sorted(own.keys() - {"pipe_id", "year"}):
         # After the records and the table's last year, that year's values hold.
-        last = records.source.table("pipe_yearly", {})["year"].max(
+        last = records.source.table("pipe_yearly")["year"].max(
             initial=records.source.records_to.year
         )
         held = np.minimum(years, last)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
 from carew_udfs.arrays import Floats, distinct_rows, sum_by
 from carew_udfs.errors import FitError, InputError, require
@@ -22,6 +22,7 @@ from carew_udfs.failures.records import Horizon, Records
 
 RATE_BOUNDS, SHAPE_BOUNDS = (1e-4, 20), (0.2, 15)
 WIDEST_LOG_ERROR = 5
+PIPE_GROUPS = 64
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     matrix = _columns(codings, [term.term for term in ratios], records)
     first, category = distinct_rows(list(matrix.T), len(records))
 
-    lexis = records.lexis(category)
+    lexis = records.lexis(category * PIPE_GROUPS + np.arange(len(records)) % PIPE_GROUPS)
+    lexis["category"], group = np.divmod(lexis["category"], PIPE_GROUPS)
     rows, cell = distinct_rows([lexis["category"], lexis["age_years"]], len(lexis["category"]))
     km_years = sum_by(cell, lexis["exposure_km_years"], len(rows)).clip(1e-12)
     observed = sum_by(cell, lexis["failure_count"], len(rows)) / km_years
@@ -113,8 +115,10 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     if best is None:
         raise FitError("the least-squares search does not settle")
 
-    # The counts are Poisson, so an observed rate has the variance rate / exposure.
-    errors = _sandwich_errors(best.jac, weights**2 * rates(best.x) / km_years)
+    # A pipe's failures are not independent: it stays in a bad grade. Groups of whole pipes are.
+    misses = lexis["failure_count"] - rates(best.x)[cell] * lexis["exposure_km_years"]
+    by_group = sparse.csr_array(((weights / km_years)[cell] * misses, (cell, group)))
+    errors = _sandwich_errors(best.jac, by_group, weights**2 * rates(best.x) / km_years)
     errors[np.abs(bounds - best.x).min(axis=0) < 1e-3] = np.inf
     terms = [
         Term.positive(name, estimate, error, test=name == "p")
@@ -153,9 +157,11 @@ def _starts(names: list[str], level: float, typical_age: float) -> list[Floats]:
     return starts
 
 
-def _sandwich_errors(jacobian: Floats, variances: Floats) -> Floats:
+def _sandwich_errors(jacobian: Floats, by_group: sparse.csr_array, poisson: Floats) -> Floats:
+    """From the scatter of the groups' residuals, but no less than Poisson counts would give."""
     bread = np.linalg.inv(jacobian.T @ jacobian + 1e-14 * np.eye(jacobian.shape[1]))
-    errors = np.sqrt(((bread @ jacobian.T) ** 2) @ variances)
+    influence = bread @ jacobian.T
+    errors = np.sqrt(np.maximum(((influence @ by_group) ** 2).sum(axis=1), influence**2 @ poisson))
     return np.where(np.diag(bread) < 1e9, errors, np.inf)
 
 

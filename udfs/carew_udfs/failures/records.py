@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from carew_udfs.arrays import Bools, Category, Columns, Covariate, Floats, Ints
+from carew_udfs.arrays import MISSING, Bools, Category, Columns, Covariate, Floats, Ints
 
 DAYS_PER_YEAR = 365.25
 
@@ -20,8 +20,17 @@ class Source(Protocol):
     @property
     def records_to(self) -> date: ...
 
-    def table(self, name: str, inputs: dict[str, Columns]) -> Columns:
-        """The formatting view `name`, in a fixed order; `inputs` are further tables it reads."""
+    def table(self, name: str) -> Columns:
+        """The formatting view `name`, in a fixed order."""
+
+    def provide(self, **tables: Columns) -> None:
+        """Set tables that some views read, such as the category of each pipe."""
+
+    def vanished(self, groups: list[str]) -> Columns:
+        """The failures that no pipe accounts for: `day` (from 1970), `x`, `y` and these columns."""
+
+    def covariate_names(self) -> list[str]:
+        """The columns of the pipes table that could be covariates."""
 
     def covariate(self, name: str) -> Covariate:
         """A column of the pipes table."""
@@ -40,27 +49,37 @@ class Records:
     source: Source
     pipes: Ints
     source_count: int
-    _tables: dict[str, Columns] = field(default_factory=dict, repr=False)
+    replaced: dict[str, Covariate] = field(default_factory=dict)  # columns for all its pipes
+    _tables: dict[str, Columns] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.pipes)
 
     def where(self, keep: Bools) -> "Records":
-        return self if keep.all() else Records(self.source, self.pipes[keep], self.source_count)
+        return self if keep.all() else replace(self, pipes=self.pipes[keep])
 
     def watched(self) -> "Records":
         """The pipes that were in service at some time in the records."""
         return self.where(self.totals["exposure_years"] > 0)
 
     def until(self, records_to: date) -> "Records":
-        return Records(self.source.until(records_to), self.pipes, self.source_count)
+        return replace(self, source=self.source.until(records_to))
+
+    def everyone(self) -> "Records":
+        """All the source's pipes."""
+        return replace(self, pipes=np.arange(self.source_count))
+
+    def replacing(self, **covariates: Covariate) -> "Records":
+        """With other values for these covariates, given for all the source's pipes."""
+        return replace(self, replaced=self.replaced | covariates)
 
     def table(self, name: str, **inputs: Columns) -> Columns:
         """These pipes' rows of a formatting view; `pipe_id` is the pipe's position."""
         if inputs:
-            return self._own_rows(self.source.table(name, inputs))
+            self.source.provide(**inputs)
+            return self._own_rows(self.source.table(name))
         if name not in self._tables:
-            self._tables[name] = self._own_rows(self.source.table(name, {}))
+            self._tables[name] = self._own_rows(self.source.table(name))
         return self._tables[name]
 
     def lexis(self, category: Ints) -> Columns:
@@ -70,15 +89,20 @@ class Records:
         )
 
     def covariates(self, names: list[str]) -> dict[str, Covariate]:
-        return {name: self.source.covariate(name)[self.pipes] for name in names}
+        return {
+            name: (self.replaced[name] if name in self.replaced else self.source.covariate(name))[
+                self.pipes
+            ]
+            for name in names
+        }
 
     def category(self, name: str) -> Category:
         """A column as a category, whatever its type."""
-        column = self.source.covariate(name)[self.pipes]
+        column = self.covariates([name])[name]
         if isinstance(column, Category):
             return column
         values, codes = np.unique(column, return_inverse=True)
-        return Category(codes, tuple(f"{v:.15g}" if v == v else "(missing)" for v in values))
+        return Category(codes, tuple(f"{v:.15g}" if v == v else MISSING for v in values))
 
     @property
     def totals(self) -> Columns:

@@ -1,15 +1,18 @@
 """Forecasts made from the earlier records, set beside the failures that followed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from carew_udfs.arrays import Floats, Ints
+from carew_udfs.arrays import Columns, Floats, Ints
 from carew_udfs.errors import InputError
+from carew_udfs.failures.counts import count_quantiles
 from carew_udfs.failures.forecasting import Forecast
 from carew_udfs.failures.records import DAYS_PER_YEAR, Records
-from carew_udfs.validation.comparison import difference
+from carew_udfs.failures.totals import YearVariation
+from carew_udfs.validation.comparison import Difference, difference
 from carew_udfs.validation.ranking import CaptureCurve, mark
 
 AGE_RULE, PAST_FAILURES_RULE = RULES = ("age", "past_failures")
@@ -23,6 +26,7 @@ class Ranking:
     rate_per_km_year: Floats
     predicted: Floats
     variance: Floats
+    growth: Floats  # pipes × steps: each step's rate over the whole period's
 
 
 @dataclass(frozen=True)
@@ -30,73 +34,100 @@ class Trial:
     """The pipes that were in service when training ended and were watched afterwards."""
 
     training: Records
-    years_watched: Floats
-    observed: Ints
+    test: Records
 
     @classmethod
     def of(cls, training: Records, test: Records) -> "Trial":
         """Both arguments hold the same pipes."""
-        watched = test.totals["exposure_years"]
-        keep = (training.totals["age_at_end_years"] > 0) & (watched > 0)
+        keep = (training.totals["age_at_end_years"] > 0) & (test.totals["exposure_years"] > 0)
         if not test.failure_count[keep].any():
             raise InputError(
                 f"The pipes laid by {training.source.records_to} have no failure from "
                 f"{test.source.records_from} to {test.source.records_to}, so there is nothing to "
                 "score. Choose an earlier train_to, or more years."
             )
-        return cls(training.where(keep), watched[keep], test.failure_count[keep])
+        return cls(training.where(keep), test.where(keep))
 
-    def ranking(self, name: str, rate_per_km_year: Floats, spread: Floats | float = 0) -> Ranking:
+    @property
+    def observed(self) -> Floats:
+        return self.test.failure_count.astype(np.float64)
+
+    def _ranking(self, name: str, rates: Floats, spread: Floats | float, growth: Floats) -> Ranking:
         """`spread` is the excess of the variance over the mean, as a share of the mean squared."""
-        predicted = rate_per_km_year * self.training.km * self.years_watched
-        return Ranking(name, rate_per_km_year, predicted, predicted + spread * predicted**2)
+        predicted = rates * self.test.km_years
+        return Ranking(name, rates, predicted, predicted + spread * predicted**2, growth)
 
     def ranking_by(self, name: str, forecast: Forecast) -> Ranking:
         rows = np.searchsorted(forecast.records.pipes, self.training.pipes)
-        mean = np.maximum(forecast.expected[rows], 1e-150)
+        mean, horizon = np.maximum(forecast.expected[rows], 1e-150), forecast.horizon[rows]
         spread = np.maximum(forecast.variance[rows] - mean, 0) / mean**2
-        return self.ranking(name, forecast.rate_per_km_year[rows], spread)
+        by_step = forecast.expected_by_step[rows] / np.maximum(horizon.durations, 1e-150)
+        growth = by_step / (mean / horizon.years_in_service)[:, None]
+        return self._ranking(name, forecast.rate_per_km_year[rows], spread, growth)
 
+    @cached_property
     def rules(self) -> list[Ranking]:
         """What a utility does without a model. Both expect the records' mean count each year."""
-        source, km = self.training.source, self.training.km
-        years = ((source.records_to - source.records_from).days + 1) / DAYS_PER_YEAR
-        years = min(years, float(self.training.totals["exposure_years"].max(initial=0)) or years)
-        per_year = self.training.failure_count / years
-        age = self.training.totals["age_at_end_years"]
+        km, totals = self.training.km, self.training.totals
+        per_year = self.training.failure_count / max(
+            totals["exposure_years"].max(), 1 / DAYS_PER_YEAR
+        )
+        age = totals["age_at_end_years"]
         by_age = age * max(per_year.sum(), 1e-6) / (age @ km)
+        steady = np.ones((len(km), 1))
         return [
-            self.ranking(PAST_FAILURES_RULE, per_year / km + 1e-7 * by_age),
-            self.ranking(AGE_RULE, by_age),
+            self._ranking(PAST_FAILURES_RULE, per_year / km + 1e-7 * by_age, 0, steady),
+            self._ranking(AGE_RULE, by_age, 0, steady),
         ]
 
-    def capture(self, ranking: Ranking) -> CaptureCurve:
-        return CaptureCurve.of(ranking.rate_per_km_year, self.training.km, self.observed)
+    def by_year(self, ranking: Ranking) -> Columns:
+        """One row per pipe and calendar year of the test."""
+        years = self.test.table("pipe_years")
+        pipes: Ints = years["pipe_id"]
+        middle = years["age_from_years"] + years["exposure_years"] / 2
+        step = (middle - self.training.totals["age_at_end_years"][pipes]).astype(np.int64)
+        growth = ranking.growth[pipes, step.clip(0, ranking.growth.shape[1] - 1)]
+        per_year = (ranking.rate_per_km_year * self.test.km)[pipes] * growth
+        return {
+            "pipe_id": self.test.pipes[pipes],
+            "year": years["year"],
+            "predicted": per_year * years["exposure_years"],
+            "observed": years["failure_count"],
+        }
 
-    def scores(self, rankings: list[Ranking], seed: int) -> list[dict[str, Any]]:
-        """One row per ranking, with its gain in area over the past-failures rule."""
-        observed = self.observed.astype(np.float64)
-        rule = self.capture(self.rules()[0]).credit(None)
-        rows = []
-        for ranking in rankings:
-            curve = self.capture(ranking)
-            gain = difference(curve.credit(None), rule, observed, seed)
-            rows.append(
-                {
-                    "model": ranking.name,
-                    "pipe_count": len(observed),
-                    "observed_failures": observed.sum(),
-                    "predicted_failures": ranking.predicted.sum(),
-                    "predicted_to_observed": ranking.predicted.sum() / observed.sum(),
-                    "top_1_failure_share": curve.at(0.01),
-                    "top_5_failure_share": curve.at(0.05),
-                    "top_10_failure_share": curve.at(0.10),
-                    "capture_area": curve.area,
-                    "area_gain": gain.difference,
-                    "area_gain_low": gain.ci_low,
-                    "area_gain_high": gain.ci_high,
-                    "area_gain_p_value": gain.p_value,
-                    "mark_index": mark(ranking.predicted, observed).mark_index,
-                }
-            )
-        return rows
+    def capture(self, ranking: Ranking) -> CaptureCurve:
+        return CaptureCurve.of(ranking.rate_per_km_year, self.test.km, self.observed)
+
+    def area_difference(self, first: Ranking, second: Ranking, seed: int) -> Difference:
+        ours, theirs = (self.capture(ranking).credit(None) for ranking in (first, second))
+        return difference(ours, theirs, self.observed, seed)
+
+    @cached_property
+    def _shared_variance(self) -> float:
+        years = np.arange(self.test.source.records_from.year, self.test.source.records_to.year + 1)
+        return YearVariation.of(self.training).relative_variance(years)
+
+    def scores(self, ranking: Ranking, seed: int) -> dict[str, Any]:
+        """With the ranking's gain in area over the past-failures rule."""
+        curve, total = self.capture(ranking), ranking.predicted.sum(keepdims=True)
+        gain = self.area_difference(ranking, self.rules[0], seed)
+        variance = ranking.variance.sum() + self._shared_variance * total**2
+        [(low, _, high)] = count_quantiles(total, variance)
+        return {
+            "model": ranking.name,
+            "pipe_count": len(self.test),
+            "observed_failures": self.observed.sum(),
+            "predicted_failures": total[0],
+            "failures_p05": low,
+            "failures_p95": high,
+            "predicted_to_observed": total[0] / self.observed.sum(),
+            "top_1_failure_share": curve.at(0.01),
+            "top_5_failure_share": curve.at(0.05),
+            "top_10_failure_share": curve.at(0.10),
+            "capture_area": curve.area,
+            "area_gain": gain.difference,
+            "area_gain_low": gain.ci_low,
+            "area_gain_high": gain.ci_high,
+            "area_gain_p_value": gain.p_value,
+            "mark_index": mark(ranking.predicted, self.observed).mark_index,
+        }

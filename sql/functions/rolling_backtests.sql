@@ -1,0 +1,21 @@
+-- Backtests for every combination of the lists train_to, record_years and years.
+-- By default: all the earlier records, and the last three periods of the longest horizon.
+-- Returns: model varchar, train_from date, train_to date, test_to date, record_years double,
+-- years double, pipe_count bigint, observed_failures bigint, predicted_failures double,
+-- failures_p05 bigint, failures_p95 bigint, predicted_to_observed double,
+-- top_1_failure_share double, top_5_failure_share double, top_10_failure_share double,
+-- capture_area double, area_gain double, area_gain_low double, area_gain_high double,
+-- area_gain_p_value double, mark_index double
+create macro rolling_backtests(
+    model, train_to := null, record_years := null, years := 5, pipes := 'pipes',
+    failures := 'failures', covariates := null, strata := null, records_from := null,
+    records_to := null, missing_years := null, failure_type := null, weather := null,
+    yearly := null, pipe_yearly := null, unmatched := null, options := null, seed := 0
+) as table
+from _result(_rolling_backtests_udf({
+    model: model, train_to: train_to, record_years: record_years, years: years,
+    pipes: _rows(pipes), failures: _rows(failures), covariates: covariates, strata: strata,
+    records_from: records_from, records_to: records_to, missing_years: missing_years,
+    failure_type: failure_type, weather: _rows(weather), yearly: _rows(yearly),
+    pipe_yearly: _rows(pipe_yearly), unmatched: _rows(unmatched), options: options, seed: seed
+}))

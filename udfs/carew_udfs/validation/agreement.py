@@ -1,0 +1,43 @@
+"""How well predicted counts agree with observed ones."""
+
+import numpy as np
+from scipy import stats
+
+from carew_udfs.arrays import Columns, Floats, Ints, sum_by
+from carew_udfs.validation.ranking import CaptureCurve, mean_ranks
+
+
+def r_squared(group: Ints, predicted: Floats, observed: Floats) -> float | None:
+    """1 - Σ (K - Λ)² / Σ (K - K̄)², on the totals of each group: pipes for pR², years for tR²."""
+    size = int(group.max()) + 1
+    totals, means = sum_by(group, observed, size), sum_by(group, predicted, size)
+    return float(1 - np.mean((totals - means) ** 2) / totals.var()) if totals.var() > 0 else None
+
+
+def ranking_test(predicted: Floats, observed: Floats, at_least: int) -> dict[str, float | None]:
+    """Of the n pipes with at least so many failures, how many are among the n ranked highest, and
+    the chance of finding as many by drawing n at random."""
+    is_member = observed >= at_least
+    size, members = len(observed), int(is_member.sum())
+    found, p_value = 0, None
+    if members:
+        # A tie across the cut earns its share, rounded down.
+        share = CaptureCurve.of(predicted, np.ones(size), is_member).at(members / size)
+        found = int(share * members + 1e-9)
+        p_value = stats.hypergeom.sf(found - 1, size, members, members)
+    return {"at_least": at_least, "pipe_count": members, "found_count": found, "p_value": p_value}
+
+
+def risk_quantiles(predicted: Floats, observed: Floats, quantiles: int) -> Columns:
+    """Classes of nearly equal numbers of pipes, the riskiest first. Tied pipes stay together."""
+    position = (mean_ranks(-predicted) - 0.5) / len(predicted)
+    used, group = np.unique((position * quantiles).astype(np.int64), return_inverse=True)
+    means, totals = (sum_by(group, values, len(used)) for values in (predicted, observed))
+    tail = np.minimum(stats.poisson.cdf(totals, means), stats.poisson.sf(totals - 1, means))
+    return {
+        "quantile": used + 1,
+        "pipe_count": np.bincount(group),
+        "predicted": means,
+        "observed": totals,
+        "p_value": np.minimum(2 * tail, 1),
+    }
