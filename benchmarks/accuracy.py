@@ -49,7 +49,8 @@ columns = {{ observed_on = "date", temperature_c = "avg_temperature" }}
 SCORES = """
     model, year(train_to) + 1 as test_from, 100 * top_5_failure_share as top_5,
     100 * top_10_failure_share as top_10, capture_area as area, area_gain_low, area_gain_high,
-    predicted_to_observed as ratio, observed_failures between failures_p05 and failures_p95 as is_in"""
+    predicted_to_observed as ratio,
+    observed_failures between failures_p05 and failures_p95 as is_in"""
 UNMATCHED = "unmatched := 'unmatched_failures'"
 
 

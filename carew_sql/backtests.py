@@ -69,12 +69,15 @@ class Backtest:
     ) -> "Backtest":
         train_to = train_to or years_before(whole.records_to, years)
         test_to = years_after(train_to, years)
-        if test_to > whole.records_to or train_to < whole.records_from:
+        # An inferred start is inferred anew, so that no later failure has a say in it.
+        is_too_early = (
+            train_to < whole.records_from and not whole.window["is_records_from_inferred"]
+        )
+        if test_to > whole.records_to or is_too_early:
             raise InputError(
                 f"The records run from {whole.records_from} to {whole.records_to}, so they cannot "
                 f"train a model to {train_to} and test it to {test_to}. Change train_to or years."
             )
-        # The start is inferred anew, so that no later failure has a say in it.
         first = train_from or whole.asked.records_from
         training = Workspace(
             whole.inventory.known_by(train_to),

@@ -84,11 +84,13 @@ def test_no_failure_after_train_to_changes_a_forecast_a_fill_or_a_choice(demo):
         union all by name
         select pipe_id, date '2020-01-01' + (source_row % 1800)::int as failed_on, x, y, street
         from pipes where source_row % 2 = 0
-        union all by name select 'gone' as pipe_id, date '2020-01-01' as failed_on, x, y from pipes""")
+        union all by name
+        select 'gone' as pipe_id, date '2020-01-01' as failed_on, x, y from pipes""")
     models = "['auto', 'poisson', 'phm', 'nhpp', 'markov', 'mailhot', 'iwarp', 'leyp']"
     tables = [
         demo.sql(f"""
-            from backtest_pipes({models}, 2019, pipes := 'dirty', failures := '{log}', records_to := 2024)
+            from backtest_pipes({models}, 2019, pipes := 'dirty', failures := '{log}',
+                records_to := 2024)
         """).df()
         for log in ("log", "other_log")
     ]
@@ -132,14 +134,16 @@ def test_the_marts_totals_agree(demo):
 def test_reasons_are_the_factors_of_a_model_that_has_them(con):
     towns.poisson_town(3000, seed=1).load(con).execute(f"""
         create or replace table pipes as
-        select * replace ('CI' as material), if(material = 'PVC', 'sand', 'clay') as soil from pipes;
+        select * replace ('CI' as material),
+            if(material = 'PVC', 'sand', 'clay') as soil from pipes;
         create table m as from fit_poisson(covariates := 'soil', {WINDOW})""")
     share = one(con, "select sum(length_m * (soil = 'sand')::int) / sum(length_m) as s from pipes")[
         "s"
     ]
     factor = terms(con).rate_ratio["soil=sand"] ** (1 - share)
     found = con.sql(
-        "select distinct reasons from forecast_reasons('m') join pipes using (pipe_id) where soil = 'sand'"
+        "select distinct reasons from forecast_reasons('m') join pipes using (pipe_id) "
+        "where soil = 'sand'"
     )
     assert found.fetchall() == [(f"soil sand (×{factor:.2g})",)]
 
@@ -208,10 +212,11 @@ def test_a_leaked_outcome_is_left_out_and_a_true_risk_factor_kept(con):
 
 def test_kitcheners_condition_score_is_a_leak(kitchener):
     kitchener.execute("""create temp view scored_pipes as
-        select pipes.*, CONDITION_SCORE::double as condition, PRESSURE_ZONE as zone
-        from pipes join raw.pipes using (source_row)""")
+        select p.*, CONDITION_SCORE::double as condition, PRESSURE_ZONE as zone
+        from pipes p join raw.pipes r using (source_row)""")
     for last in (2011, 2021):
-        query = f"select covariate, looks_leaked from leaked_covariates('scored_pipes', records_to := {last})"
+        query = f"""select covariate, looks_leaked
+            from leaked_covariates('scored_pipes', records_to := {last})"""
         assert dict(kitchener.sql(query).fetchall()) == {"condition": True, "zone": False}
 
 

@@ -91,7 +91,7 @@ def test_rolling_backtests_are_the_single_ones(town):
         town, "from backtest('nhpp', 2014, 1, records_from := 2011, records_to := 2019) limit 1"
     )
     row = grid.query(
-        "model == 'nhpp' and train_to == '2014-12-31' and record_years == 4 and years == 1"
+        "model == 'nhpp' and train_to.dt.year == 2014 and record_years == 4 and years == 1"
     )
     assert row.capture_area.item() == single["capture_area"]
     default = town.sql(
