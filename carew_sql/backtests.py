@@ -9,6 +9,7 @@ from carew_udfs.errors import InputError
 from carew_udfs.failures.catalogue import model_named
 from carew_udfs.failures.fitting import FittedModel, fit_model
 from carew_udfs.failures.forecasting import forecast_model
+from carew_udfs.failures.leaks import suspicions
 from carew_udfs.failures.records import Horizon, Records, years_after, years_before
 from carew_udfs.validation.backtesting import RULES, Ranking, Trial
 from pydantic import BaseModel, ConfigDict
@@ -53,6 +54,7 @@ class Setting(BaseModel):
 @dataclass(frozen=True)
 class Backtest:
     setting: Setting
+    whole: Workspace
     training: Workspace
     test_to: date
     years: float
@@ -87,7 +89,9 @@ class Backtest:
             whole.inventory,
             replace(whole.asked, records_from=train_to + timedelta(1), records_to=test_to),
         )
-        return cls(setting, training, test_to, years, Trial.of(training.records, test.records))
+        return cls(
+            setting, whole, training, test_to, years, Trial.of(training.records, test.records)
+        )
 
     def fit_and_rank(
         self, name: str, records: Records, covariates: list[str] | None
@@ -108,6 +112,21 @@ class Backtest:
         return [
             self.fit_and_rank(name, records, covariates)[1] for name in names
         ] + self.trial.rules
+
+    def score_rows(self) -> list[dict[str, Any]]:
+        """The scores of `rankings`, each model's with the notes of its fit."""
+        records, rows = self.training.records, []
+        for name in (name for name in self.setting.model if name not in RULES):
+            fitted, ranking = self.fit_and_rank(name, records, self.setting.covariates)
+            notes = "\n".join(dict.fromkeys(fitted.notes + self._leak_warnings(fitted)))
+            rows.append(self.scores(ranking) | {"notes": notes or None})
+        return rows + [self.scores(rule) | {"notes": None} for rule in self.trial.rules]
+
+    def _leak_warnings(self, fitted: FittedModel) -> list[str]:
+        """A leak shows best on all the records. They feed this warning, and no forecast."""
+        names = [name for name in fitted.covariates if self.whole.has(name)]
+        found = suspicions(self.whole.records.watched(), names)
+        return [f"{one.warning} If so, a backtest flatters it." for one in found if one.warning]
 
     def only_model(self) -> tuple[str, FittedModel, Ranking]:
         if len(self.setting.model) != 1:

@@ -134,6 +134,10 @@ def _of_type(log: UserTable, failure_type: str | None) -> UserTable:
         return log
     types = log.text("failure_type")
     known = category(types).levels
+    if log.role == "failures" and len(log) and types.null_count == len(log):
+        raise InputError(
+            "No failure has a failure_type. Map or fill that column, or fit all types."
+        )
     if log.role == "failures" and known and failure_type not in known:
         raise InputError(
             f'No failure has the failure_type "{failure_type}". {suggestion(failure_type, known)}'

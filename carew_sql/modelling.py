@@ -7,7 +7,7 @@ from typing import Any
 import duckdb
 from carew_udfs.errors import FitError, InputError
 from carew_udfs.failures.catalogue import model_named
-from carew_udfs.failures.choice import EVERY_COLUMN, LEAK_WARNING, MOST_LEVELS
+from carew_udfs.failures.choice import EVERY_COLUMN, MOST_LEVELS
 from carew_udfs.failures.contract import Model
 from carew_udfs.validation.backtesting import RULES
 
@@ -88,12 +88,16 @@ class Modelling:
     def _usable_covariates(self) -> list[str]:
         """The mapped covariates that suit a regression: no leaked outcome, and few levels."""
         names, values = self.cleaned.covariates, self.cleaned.sources["pipes"].values
-        query = "select covariate from leaked_covariates(covariates := ?) where looks_leaked"
-        leaked = [name for (name,) in self._execute(query, [names])] if names else []
-        for name in leaked:
-            is_named = name in (self.forecast.covariates or ())
-            outcome = "The backtests flatter it." if is_named else "The models leave it out."
-            self.warnings.append(f"{name} {LEAK_WARNING} {outcome}")
+        query = """
+            select covariate, looks_leaked, warning
+            from leaked_covariates(covariates := ?)
+            where warning is not null"""
+        found = self._execute(query, [names]) if names else []
+        leaked = [name for name, looks_leaked, _ in found if looks_leaked]
+        for name, looks_leaked, warning in found:
+            is_used = not looks_leaked or name in (self.forecast.covariates or ())
+            outcome = "If so, the backtests flatter it." if is_used else "The models leave it out."
+            self.warnings.append(f"{warning} {outcome}")
         return [
             name
             for name in names

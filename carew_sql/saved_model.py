@@ -115,6 +115,24 @@ class SavedModel:
         inventory = Inventory.of(failure_type=self.arguments["failure_type"], **tables)
         return Workspace(inventory, self.window).require_whole_window()
 
+    def differences(self, records: Records) -> list[str]:
+        """Warnings for a forecast from other pipes or failures than the fit saw."""
+        pipes, failures = len(records.watched()), int(records.failure_count.sum())
+        pipes_used, failures_used = (
+            int(self.row.floats(name)[0]) for name in ("pipes_used", "failures_used")
+        )
+        if pipes >= pipes_used and failures < 0.9 * failures_used:
+            return [
+                f"Only {failures} failures match these pipes, and the fit had {failures_used}: "
+                "check the failures table."
+            ]
+        if self.model.has_neighbours and pipes < pipes_used:
+            return [
+                f"The fit had {pipes_used} pipes, and only these {pipes} now count as neighbours: "
+                "filter the forecast, not its pipes."
+            ]
+        return []
+
     def refitted(self, records: Records) -> FittedModel:
         """A fit with the same arguments, on other records."""
         own = {field.name: self.arguments[field.name] for field in fields(self.model.options)}

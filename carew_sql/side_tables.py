@@ -77,8 +77,10 @@ def _in_metres(inventory: Inventory, x: Floats, y: Floats) -> tuple[Floats, Floa
     east, north = (inventory.given.floats(name) for name in "xy")
     known = np.isfinite(east + north) & ((east != 0) | (north != 0))
     east, north = (values[known] if known.any() else np.zeros(1) for values in (east, north))
-    is_degrees = np.abs(east).max() <= 360 and np.abs(north).max() <= 90 and north.std() < 2
-    is_placed = np.abs(x) + np.abs(y) < 1e9
+    # Quantiles, so that a few stray values do not decide the unit of all the others.
+    spread = np.ptp(np.quantile(north, [0.05, 0.95]))
+    is_degrees = np.mean((np.abs(east) <= 360) & (np.abs(north) <= 90)) > 0.9 and spread < 6
+    is_placed = (np.abs(x) <= 360) & (np.abs(y) <= 90) if is_degrees else abs(x) + abs(y) < 1e9
     if is_degrees or np.median(np.hypot(east, north)) > 1e5:
         is_placed &= (x != 0) | (y != 0)  # far from the town, the origin stands for "unknown"
     if is_degrees:

@@ -45,6 +45,7 @@ MATERIALISED = {
     "pipe_histories",
 }
 NOT_COVARIATES = {*KNOWN["pipes"], "source_row", "log_length"} - {"material", "diameter_mm"}
+EVIDENT_FAILURES = 8  # where a year usually has so many, one with none is no accident
 FILLED = ("installed_on", "length_m", "diameter_mm", "material")
 
 
@@ -135,7 +136,7 @@ class Workspace:
 
     def covariate_names(self) -> list[str]:
         return [
-            field.name
+            field.name.lower() if field.name.lower() in FILLED else field.name
             for field in self.inventory.given.table.schema
             if field.name.lower() not in NOT_COVARIATES
             and is_covariate(field.type)
@@ -183,7 +184,20 @@ class Workspace:
         for name, count in zip(FILLED, counts.columns, strict=True):
             if count[0].as_py() and self.has(name):
                 notes.append(f"{name}: {count[0]} missing or impossible values were filled in.")
-        return notes + self._skipped()
+        return notes + self._empty_years() + self._skipped()
+
+    def _empty_years(self) -> list[str]:
+        failed = self.select("observed_failures", "year(failed_on) as year")["year"].to_numpy()
+        first = self.records_from.year + (self.records_from.month > 1)
+        last = self.records_to.year - (self.records_to.month < 12)
+        years = set(range(first, last + 1)) - set(self.asked.missing_years)
+        empty = sorted(years - set(np.unique(failed).tolist()))
+        if not empty or len(failed) < EVIDENT_FAILURES * (len(years) - len(empty)):
+            return []
+        return [
+            f"There are no failures at all in {', '.join(map(str, empty))}. If records were not "
+            "kept then, narrow the window or set missing_years."
+        ]
 
     def _skipped(self) -> list[str]:
         failures, records = self.inventory.failures, self.records

@@ -36,8 +36,7 @@ def _backtest(arguments: dict[str, Any], train_to: date | None, years: float) ->
 
 
 def backtest(years: Years, train_to: LastDay = None, **arguments: Any) -> Result:
-    test = _backtest(arguments, train_to, years)
-    return [test.scores(ranking) for ranking in test.rankings()]
+    return _backtest(arguments, train_to, years).score_rows()
 
 
 def _with_ids(test: Backtest, table: Columns) -> Result:
@@ -97,7 +96,7 @@ def rolling_backtests(
             for horizon in years:
                 test = Backtest.of(setting, whole, end, horizon, start)
                 grid = {"record_years": length, "years": horizon}
-                rows += [test.scores(ranking) | grid for ranking in test.rankings()]
+                rows += [row | grid for row in test.score_rows()]
     return rows
 
 

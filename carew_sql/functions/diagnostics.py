@@ -8,7 +8,9 @@ import pyarrow as pa
 from carew_udfs.arrays import Columns, sum_by
 from carew_udfs.errors import InputError
 from carew_udfs.failures.catalogue import MODELS
+from carew_udfs.failures.fitting import FittedModel
 from carew_udfs.failures.forecasting import fitted_pipe_years
+from carew_udfs.failures.iwarp_covariates import yearly_series
 from scipy import special
 
 from carew_sql.arguments import LastDay
@@ -28,9 +30,7 @@ def fitted_years(model: pa.Table, **tables: pa.Table | None) -> Result:
 
 
 def likelihood_ratio_test(smaller: pa.Table, larger: pa.Table) -> Result:
-    few, many = sorted(
-        map(SavedModel.of, (smaller, larger)), key=lambda m: m.fitted.parameter_count
-    )
+    few, many = SavedModel.of(smaller), SavedModel.of(larger)
     if few.model != many.model and (few.model.name, many.model.name) != ("nhpp", "leyp"):
         raise InputError(
             f"A {few.model.name} model is not nested in a {many.model.name} model. "
@@ -47,15 +47,24 @@ def likelihood_ratio_test(smaller: pa.Table, larger: pa.Table) -> Result:
         )
     freedom = many.fitted.parameter_count - few.fitted.parameter_count
     chi2 = 2 * (many.fitted.log_likelihood - few.fitted.log_likelihood)
-    if freedom == 0 or chi2 < -1e-3:
+    if freedom <= 0 or chi2 < -1e-3 or not _is_nested(few.fitted, many.fitted):
         raise InputError(
-            "Neither model is a special case of the other, so this test does not apply. "
-            "Compare their aic."
+            "The first model is not a special case of the second: that needs all of its terms, "
+            "and the same strata. Give the smaller one first, or compare their aic."
         )
     p_value = special.chdtrc(freedom, max(chi2, 0))
     if few.model != many.model and freedom == 1 and chi2 > 1e-9:
         p_value /= 2  # α = 0 is on the edge of what α can be
     return [{"chi2": max(chi2, 0), "degrees_of_freedom": freedom, "p_value": p_value}]
+
+
+def _is_nested(few: FittedModel, many: FittedModel) -> bool:
+    is_divided_alike = len(few.fits) == 1 or (few.strata, few.groups) == (many.strata, many.groups)
+    return is_divided_alike and _subjects(few) <= _subjects(many) | {many.strata.column}
+
+
+def _subjects(fitted: FittedModel) -> set[str | None]:
+    return {term.term.partition("=")[0] for fit in fitted.fits.values() for term in fit.terms}
 
 
 def cross_validation(
@@ -72,6 +81,13 @@ def cross_validation(
         training = records.where(records.totals["laying_year"] % 2 == 1)
     else:
         training = records.until(min(date(last_year, 12, 31), last))
+    series = {
+        name for fit in saved.fitted.fits.values() for name in fit.parameters.get("yearly", ())
+    }
+    if lacking := series - yearly_series(records, np.arange(0)).keys():
+        raise InputError(
+            f"The refit needs {', '.join(sorted(lacking))}. Pass weather or yearly again."
+        )
     table = fitted_pipe_years(saved.model, saved.refitted(training), records)
     laid_in_odd_year = (table["year"] - table["age_years"]) % 2 == 1
     is_training = laid_in_odd_year if split == "laying_year" else table["year"] <= last_year

@@ -59,4 +59,6 @@ def leaked_covariates(
     window = Window.of(records_from, records_to, missing_years)
     workspace = Workspace(Inventory.of(pipes, failures), window).require_whole_window()
     found = suspicions(workspace.records.watched(), covariates or workspace.covariate_names())
-    return [asdict(one) | {"looks_leaked": one.looks_leaked} for one in found]
+    return [
+        asdict(one) | {"looks_leaked": one.looks_leaked, "warning": one.warning} for one in found
+    ]

@@ -54,7 +54,10 @@ def _run(
     workspace = saved.workspace(**tables)
     records = workspace.records
     horizon = Horizon.after(records, years, seed=seed, draws=draws)
-    return Run(saved, workspace, years, forecast_model(saved.model, saved.fitted, records, horizon))
+    found = forecast_model(saved.model, saved.fitted, records, horizon)
+    for sentence in saved.differences(records):
+        found.notes[sentence] = np.ones(len(found.records), bool)
+    return Run(saved, workspace, years, found)
 
 
 def forecast(**arguments: Any) -> Result:

@@ -1,6 +1,8 @@
 """The outputs that belong to one kind of model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,7 +21,7 @@ from carew_udfs.failures.renewal import renewal_scenarios
 from pydantic import Field
 from scipy import special
 
-from carew_sql.arguments import LastDay
+from carew_sql.arguments import FirstDay, LastDay
 from carew_sql.functions import Result, stacked
 from carew_sql.saved_model import SavedModel
 from carew_sql.tables import UserTable
@@ -38,9 +40,11 @@ WholeYears = Annotated[int, Field(gt=0, le=200)]
 
 
 def _strata(
-    model: pa.Table, kind: str, tables: dict[str, pa.Table | None]
+    model: pa.Table, kind: str, tables: dict[str, pa.Table | None], **window: date | None
 ) -> Iterator[tuple[str, Parameters, Records]]:
     saved = SavedModel.of(model, kind)
+    given: dict[str, Any] = {end: day for end, day in window.items() if day is not None}
+    saved = replace(saved, window=replace(saved.window, **given))
     records = saved.workspace(**tables).records.watched()
     if not records.failure_count.any():
         raise InputError(
@@ -51,13 +55,24 @@ def _strata(
         yield name, parameters, part
 
 
-def poisson_categories(model: pa.Table, **tables: pa.Table | None) -> Result:
+def poisson_categories(
+    model: pa.Table,
+    records_from: FirstDay = None,
+    records_to: LastDay = None,
+    **tables: pa.Table | None,
+) -> Result:
     table = stacked(
         cells.categories(parameters, records) | {"stratum": name}
-        for name, parameters, records in _strata(model, "poisson", tables)
+        for name, parameters, records in _strata(
+            model, "poisson", tables, records_from=records_from, records_to=records_to
+        )
     )
-    average = table["observed"].sum() / table["exposure_km_years"].sum()
-    return table | {"rate_ratio": table["failure_rate_per_km_year"] / average}
+    km_years = table["exposure_km_years"]
+    fitted, seen = (table[name].sum() / km_years.sum() for name in ("predicted", "observed"))
+    return table | {
+        "rate_ratio": table["failure_rate_per_km_year"] / fitted,
+        "observed_rate_ratio": table["observed"] / km_years / seen,
+    }
 
 
 def poisson_goodness_of_fit(model: pa.Table, **tables: pa.Table | None) -> Result:
@@ -155,4 +170,10 @@ def markov_scenarios(
         ids = UserTable("targets", targets).ids("pipe_id")
         is_target = pc.is_in(workspace.inventory.pipe_ids, ids).to_numpy()[stays]
     found = renewal_scenarios(records.km, horizon.origins, kept, as_new, is_target, renewal_rate)
-    return stacked(table | {"hypothesis": h, "year": horizon.years} for h, table in found.items())
+    note = None
+    if any(term.std_error is None for fit in saved.fitted.fits.values() for term in fit.terms):
+        note = (
+            "The data do not settle the whole curve, so the failures of renewed pipes are a guess."
+        )
+    shared = {"year": horizon.years, "note": note}
+    return stacked(table | shared | {"hypothesis": name} for name, table in found.items())

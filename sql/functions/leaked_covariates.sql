@@ -1,5 +1,6 @@
 -- Screens covariates for one that was written after the failures.
--- Returns: covariate varchar, deviance_explained double, excess_z double, looks_leaked boolean
+-- Returns: covariate varchar, deviance_explained double, excess_z double, looks_leaked boolean,
+-- warning varchar
 create macro leaked_covariates(
     pipes := 'pipes', failures := 'failures', covariates := null, records_from := null,
     records_to := null, missing_years := null

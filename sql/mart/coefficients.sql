@@ -8,5 +8,7 @@ select
     p_value, -- Wald test that a coefficient is 0, or that a shape is 1.
     ci_low, -- The low end of the estimate's 95 % interval.
     ci_high, -- The high end of the estimate's 95 % interval.
-    rate_ratio -- The factor on the failure rate, per unit or for the level.
+    rate_ratio, -- The factor on the failure rate, per unit or for the level.
+    rate_ratio_low, -- The low end of that factor's 95 % interval.
+    rate_ratio_high -- The high end of that factor's 95 % interval.
 from terms

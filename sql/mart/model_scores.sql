@@ -19,6 +19,7 @@ select
     area_gain_low, -- The low end of the gain's 95 % bootstrap interval.
     area_gain_high, -- The high end of the gain's 95 % bootstrap interval.
     area_gain_p_value, -- Two-sided, against no gain.
-    mark_index -- CARE-W's Mark index, which ranks by pipe and so flatters long ones.
+    mark_index, -- CARE-W's Mark index, which ranks by pipe and so flatters long ones.
+    notes -- What the fit pooled or left out, and any covariate that may flatter these scores.
 from scores
 order by capture_area desc, model

@@ -236,3 +236,60 @@ def test_a_refresh_warns_of_a_leak_and_keeps_it_out_of_every_model(tmp_path):
     assert "score looks like a leaked outcome" in summary.warnings[0]
     with carew_sql.connect(summary.database) as con:
         assert con.sql("from mart.coefficients where term = 'score'").fetchall() == []
+
+
+def test_columns_in_upper_case_give_the_same_forecast(con):
+    towns.leyp_town(1500, seed=8).load(con)
+    query = f"with m as (from fit_boosted({WINDOW})) select expected_failures from forecast('m')"
+    lower = con.sql(query).fetchall()
+    for name in ("material", "diameter_mm"):
+        con.execute(f"alter table pipes rename {name} to {name.upper()}")
+    assert con.sql(query).fetchall() == lower
+
+
+@pytest.mark.parametrize(
+    ("columns", "note"),
+    [
+        ("row_number() over (order by pipe_id) as objectid", "objectid: left out"),
+        ("length_m as x", "a place needs both x and y"),
+        (
+            "if(pipe_id = min(pipe_id) over (), 5e5, 8 + length_m / 1e4) x, 50.0 y",
+            "1 pipes have no",
+        ),
+    ],
+)
+def test_a_column_that_cannot_be_used_is_noted(con, columns, note):
+    towns.leyp_town(1500, seed=8).load(con).execute(
+        f"create view p as select *, {columns} from pipes"
+    )
+    assert note in one(con, f"from fit_boosted('p', {WINDOW})")["notes"]
+
+
+@pytest.mark.parametrize(
+    ("table", "query", "note"),
+    [
+        ("failures", "from failures limit 9", "Only 9 failures match"),
+        ("pipes", "from pipes limit 99", "filter the forecast, not its pipes"),
+        ("pipes", "select * replace ('new' as material) from pipes", "material is new"),
+    ],
+)
+def test_a_forecast_from_other_tables_than_the_fits_is_noted(con, table, query, note):
+    towns.leyp_town(1500, seed=8).load(con).execute(f"create table m as from fit_boosted({WINDOW})")
+    rows = con.sql(f"with t as ({query}) select note from forecast('m', {table} := 't')").fetchall()
+    assert all(note in text for (text,) in rows)
+
+
+def test_years_past_the_end_of_the_log_are_noted(con):
+    towns.leyp_town(1500, seed=8).load(con).execute(
+        "delete from failures where failed_on >= '2018-01-01'"
+    )
+    assert "no failures at all in 2018, 2019" in one(con, f"from fit_nhpp({WINDOW})")["notes"]
+
+
+def test_a_backtest_warns_of_a_leak_that_only_later_failures_show(con):
+    towns.leyp_town(3000, seed=8).load(con).execute("""
+        create view p as
+        select *, pipe_id in (select pipe_id from failures where failed_on >= '2008-01-01') marked
+        from pipes""")
+    query = f"from backtest('poisson', 2007, pipes := 'p', covariates := ['marked'], {WINDOW})"
+    assert "leaked outcome" in one(con, f"{query} where model = 'poisson'")["notes"]

@@ -71,7 +71,7 @@ def test_rare_levels_share_a_term_that_serves_unseen_ones_too(town):
 @pytest.mark.parametrize("argument", ["covariates := 'material'", "strata := 'material'"])
 def test_a_level_that_never_failed_joins_the_soundest_one(town, argument):
     row = fit(town, argument, relabelled(f"when {NEVER_FAILED} and pipe_id like '%7' then 'PE'"))
-    assert "too few failures for PE; pooled as PVC" in row["notes"]
+    assert "PE cannot stand alone; pooled as PVC" in row["notes"]
     assert (
         one(town, "select count(*) n from forecast('m', pipes := 'p') where expected_failures > 0")[
             "n"

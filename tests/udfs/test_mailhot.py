@@ -1,5 +1,7 @@
 """Mailhot's likelihood, against the printed equation and against brute force."""
 
+import json
+
 import numpy as np
 import pytest
 from carew_udfs.failures import mailhot
@@ -95,17 +97,19 @@ def test_the_test_of_p2_is_the_likelihood_ratio_of_two_variants(con):
     assert profile["ci_low"] < 0.779 < profile["ci_high"] < 1
 
 
-@pytest.mark.parametrize("gaps", ["[]", "[2009]"])
+@pytest.mark.parametrize("gaps", ["[]", "[2009]", "[2012, 2013, 2019]"])
 def test_forecasts_given_the_record_match_the_simulated_future(con, gaps):
     town = mailhot_town(20_000, seed=3, truth=MAILHOT["W-W-E-E"])
     town.load(con).execute(f"""
         create table m as
         from fit_mailhot(variant := 'W-W-E-E', missing_years := {gaps}, {WINDOW})""")
     expected = con.sql("from forecast('m')").df().set_index("pipe_id").expected_failures
+    # Pipes are grouped by what the model was shown, which leaves out the missing years.
+    town.failures = town.failures[~town.failures.failed_on.dt.year.isin(json.loads(gaps))]
     for past in range(4):
         rows = np.minimum(town.counts, 3) == past
         total = expected[town.pipes.pipe_id[rows]].sum()
-        assert total == pytest.approx(town.future[rows].sum(), rel=0.08 if gaps == "[]" else 0.3)
+        assert total == pytest.approx(town.future[rows].sum(), rel=0.08)
 
 
 def test_laying_periods_are_fitted_apart(con):

@@ -1,5 +1,6 @@
 """Poisson regression, against statsmodels."""
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +31,7 @@ def test_estimates_errors_and_forecasts_equal_statsmodels(con):
     assert list(ours.std_error) == pytest.approx(list(peer.bse), rel=1e-6)
     assert list(ours.p_value) == pytest.approx(list(peer.pvalues), rel=1e-5)
     assert list(ours.ci_low) == pytest.approx(list(peer.conf_int()[0]), rel=1e-6)
+    assert list(ours.rate_ratio_high[1:]) == pytest.approx(list(np.exp(peer.conf_int()[1][1:])))
     assert list(ours.rate_ratio[1:]) == pytest.approx(list(np.exp(peer.params[1:])), rel=1e-6)
 
     forecast = (
@@ -82,6 +84,7 @@ def by_category(con):
     cells = (
         by_pipe(town).groupby(["material", "diameter_mm"])[["n", "km_years"]].sum().reset_index()
     )
+    cells["km"] = town.pipes.groupby(["material", "diameter_mm"]).length_m.sum().to_numpy()
     return cells, glm("n ~ material + C(diameter_mm)", cells)
 
 
@@ -109,10 +112,36 @@ def test_categories_have_statsmodels_rates_and_tl80(con, by_category):
     assert list(ours.rate_ratio) == pytest.approx(
         list(cells["mean"] * cells.km_years.sum() / cells.n.sum())
     )
-    tl80 = np.interp(
-        0.8, cells.n.cumsum() / cells.n.sum(), cells.km_years.cumsum() / cells.km_years.sum()
-    )
+    tl80 = np.interp(0.8, cells.n.cumsum() / cells.n.sum(), cells.km.cumsum() / cells.km.sum())
     assert one(con, "from poisson_goodness_of_fit('m')")["tl80_share"] == pytest.approx(tl80)
+
+
+def test_categories_can_be_checked_on_later_years(con):
+    town = nhpp_town(3000, seed=6)
+    town.load(con).execute(
+        "create table m as from fit_poisson(records_from := 2000, records_to := 2014)"
+    )
+    later = con.sql("from poisson_categories('m', records_from := 2015, records_to := 2019)").df()
+    assert later.observed.sum() == (town.failures.failed_on >= "2015").sum()
+    assert later.predicted.sum() == pytest.approx(
+        one(con, "select sum(expected_failures) n from forecast('m')")["n"], rel=1e-3
+    )
+    assert later.length_km.sum() == pytest.approx(town.pipes.length_m.sum() / 1000)
+
+
+@pytest.mark.parametrize(
+    ("smaller", "larger"),
+    [
+        ("covariates := 'diameter_mm'", "covariates := ['material', 'age_band']"),
+        ("covariates := ['material', 'diameter_mm']", "covariates := 'material'"),
+    ],
+)
+def test_models_that_are_not_nested_get_no_test(con, smaller, larger):
+    query = f"with a as (from fit_poisson({smaller})), b as (from fit_poisson({larger}))"
+    with pytest.raises(duckdb.Error, match="not a special case"):
+        poisson_town(2000, seed=1).load(con).sql(
+            f"{query} from likelihood_ratio_test('a', 'b')"
+        ).fetchall()
 
 
 def test_levels_that_do_not_differ_are_merged(con):

@@ -137,11 +137,15 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     folds = _folds(records, list(members), choice, options) if len(members) > 1 else []
     weights = dict(zip(members, _weights(folds, list(members)).tolist(), strict=True))
     blend = ", ".join(f"{name} {weight:.2f}" for name, weight in weights.items())
-    notes.append(f"Weights from {len(folds)} backtests inside the records: {blend}.")
+    if folds:
+        notes.append(f"Weights from {len(folds)} backtests inside the records: {blend}.")
+    elif len(weights) > 1:
+        notes.append(f"With no backtest inside the records, the usual weights apply: {blend}.")
     parameters: Parameters = {
         "weights": weights,
         "members": {name: member for name, member in members.items() if weights[name]},
         "covariates": choice.used,
+        "levels": main.parameters["levels"],
         "spread": main.parameters["spread"],
     }
     terms = [Term(f"weight={name}", weight) for name, weight in weights.items()]

@@ -35,6 +35,7 @@ from carew_udfs.failures.neighbours import (
     choose_neighbourhoods,
     features,
     features_now,
+    place_notes,
 )
 from carew_udfs.failures.records import DAYS_PER_YEAR, Horizon, Records
 from carew_udfs.failures.trees import grow_trees, tree_effects
@@ -144,6 +145,7 @@ def fit_relative(records: Records, choice: Choice, options: Options) -> Fit:
     baseline, terms = fit_baseline(records, choice.covariates)
     rates, notes = baseline_rates(baseline, records), list(choice.notes)
     neighbourhoods = choose_neighbourhoods(records, choice.groups)
+    notes += place_notes(records)
     parameters: Parameters = {"baseline": baseline, "neighbourhoods": neighbourhoods, "trees": None}
 
     rows = Rows.of(records, rates, options.seed)
@@ -179,6 +181,8 @@ def fit_relative(records: Records, choice: Choice, options: Options) -> Fit:
         )
     parameters |= {"effects": dict(zip(names, effects.tolist(), strict=True)), "spread": spread}
     parameters["covariates"] = choice.used
+    codings = baseline["codings"].items()
+    parameters["levels"] = {name: own["levels"] for name, own in codings if "levels" in own}
     terms += [Term(name, effect) for name, effect in parameters["effects"].items()]
     return Fit(parameters, terms, None, iterations, notes)
 
@@ -228,4 +232,5 @@ MODEL = Model(
     own_covariates=(EVERY_COLUMN,),
     tables=("weather", "unmatched"),
     stratum_failures=None,
+    has_neighbours=True,
 )

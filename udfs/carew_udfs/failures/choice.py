@@ -10,10 +10,6 @@ from carew_udfs.failures.records import Records
 
 MOST_LEVELS = 50  # a category with more, such as a street, defines neighbours and has no terms
 EVERY_COLUMN = "*"  # as a default covariate, it stands for all that the pipes have
-LEAK_WARNING = (
-    "looks like a leaked outcome: it marks the very pipes that failed, as a score does that is "
-    "lowered after each failure."
-)
 
 
 @dataclass(frozen=True)
@@ -31,12 +27,17 @@ class Choice:
         """A leaked outcome is left out of the defaults, and only warned of if it was named."""
         is_default = EVERY_COLUMN in named
         names = records.source.covariate_names() if is_default else named
-        leaked = [found.covariate for found in suspicions(records, names) if found.looks_leaked]
-        choice = cls.sorting(
-            records, [name for name in names if not (is_default and name in leaked)]
-        )
-        outcome = "It is left out." if is_default else "If so, a backtest flatters it."
-        choice.notes.extend(f"{name} {LEAK_WARNING} {outcome}" for name in leaked)
+        ids = [name for name in names if is_default and _is_numeric_id(records, name)]
+        notes = [f"{name}: left out, because it looks like an id." for name in ids]
+        names = [name for name in names if name not in ids]
+        for found in suspicions(records, names):
+            if is_default and found.looks_leaked:
+                names.remove(found.covariate)
+                notes.append(f"{found.warning} It is left out.")
+            elif found.warning:
+                notes.append(f"{found.warning} If so, a backtest flatters it.")
+        choice = cls.sorting(records, names)
+        choice.notes.extend(notes)
         return choice
 
     @classmethod
@@ -53,3 +54,12 @@ class Choice:
             else:
                 notes.append(f"{name}: left out, because nearly every pipe has a value of its own.")
         return cls(covariates, groups, notes)
+
+
+def _is_numeric_id(records: Records, name: str) -> bool:
+    """Whole numbers, nearly all different. Ids are handed out in order, so they can leak dates."""
+    column = records.covariates([name])[name]
+    if isinstance(column, Category) or name == "diameter_mm":
+        return False
+    known = column[np.isfinite(column)]
+    return bool((known % 1 == 0).all() and len(np.unique(known)) > max(0.98 * len(known), 50))

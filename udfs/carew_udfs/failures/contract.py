@@ -25,13 +25,16 @@ class Term:
     ci_low: float | None = None
     ci_high: float | None = None
     rate_ratio: float | None = None
+    rate_ratio_low: float | None = None
+    rate_ratio_high: float | None = None
     part: str | None = None  # for a model with several equations in one stratum
 
     @classmethod
     def linear(cls, term: str, estimate: float, std_error: float, to_log_rate: float = 1) -> "Term":
         """A regression coefficient, with the Wald test that it is 0."""
         margin = Z_95 * std_error
-        log_ratio = to_log_rate * estimate
+        log_ratios = to_log_rate * estimate + abs(to_log_rate) * margin * np.array([0, -1, 1])
+        ratio, low, high = (float(np.exp(x)) if abs(x) < 700 else None for x in log_ratios)
         return cls(
             term,
             estimate,
@@ -39,7 +42,9 @@ class Term:
             _two_sided(estimate / std_error),
             estimate - margin,
             estimate + margin,
-            float(np.exp(log_ratio)) if abs(log_ratio) < 700 else None,
+            ratio,
+            low,
+            high,
         )
 
     @classmethod
@@ -103,4 +108,5 @@ class Model:
     own_covariates: tuple[str, ...] = ()  # those that it derives itself, such as an age
     tables: tuple[str, ...] = ()  # its inputs besides pipes and failures
     stratum_failures: int | None = 20  # a stratum with fewer is pooled; None if it takes no strata
+    has_neighbours: bool = False  # whether a pipe's forecast depends on the other pipes
     fitted: Callable[[Parameters, Records], Floats] | None = None  # per row of `pipe_years`

@@ -56,7 +56,10 @@ class Design:
                 self.terms, estimates.tolist(), errors.tolist(), strict=True
             )
         ]
-        return [replace(terms[0], rate_ratio=None), *terms[1:]]
+        return [
+            replace(terms[0], rate_ratio=None, rate_ratio_low=None, rate_ratio_high=None),
+            *terms[1:],
+        ]
 
 
 def build_design(

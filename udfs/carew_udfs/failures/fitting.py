@@ -13,6 +13,7 @@ from carew_udfs.failures.records import Records
 from carew_udfs.failures.strata import Strata
 
 LEAST_FAILURES = 5
+OUR_COLUMNS = ("material", "diameter_mm", "length_m", "log_length", "x", "y")  # in any case
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def fit_model(
             for name in model.covariates or ()
             if name != strata and (name in model.own_covariates or records.source.has(name))
         ]
+    covariates = [name.lower() if name.lower() in OUR_COLUMNS else name for name in covariates]
     notes: list[str] = []
     if strata is not None and model.stratum_failures is None:
         notes.append(f"{strata}: a covariate, since this model learns from all pipes together.")
@@ -105,6 +107,7 @@ def fit_model(
             _widen_pool(least, column, codes, records)
 
     by_name = {name: fits[levels] for name, levels in members.items()}
+    notes = list(dict.fromkeys(notes))
     notes += pooling_note(division.name, groups)
     for name, fit in by_name.items():
         notes += [f"[{name}] {note}" if division.name else note for note in fit.notes]

@@ -90,6 +90,9 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: H
             if name not in model.own_covariates:
                 sentence, pipes = _outside_the_fit(name, coding, part)
                 note(sentence, members, pipes)
+        for name, levels in parameters.get("levels", {}).items():
+            unseen = _unseen(part.category(name), dict.fromkeys(levels, ""))
+            note(f"Its {name} is new to the model: taken as an average one.", members, unseen)
     is_partial = horizon.years_in_service < horizon.length - 1e-9
     note("In service for only part of the period.", everyone, is_partial)
 

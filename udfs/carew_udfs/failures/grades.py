@@ -6,7 +6,7 @@ A pipe moves from each grade to the next, and fails at its grade's rate: FR(t) =
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from carew_udfs.arrays import Floats
 from carew_udfs.failures.quadrature import COMPLEMENTS, NODES, WEIGHTS
@@ -34,8 +34,7 @@ class Curve:
             # The matrix exponential holds for equal rates too, where the printed formulas fail.
             leaving = np.append(self.values[:-1], 0)
             generator = np.diag(-leaving) + np.diag(leaving[:-1], 1)
-            chances: Floats = linalg.expm(generator * ages[:, None, None])[:, 0]
-            return chances.clip(0)
+            return _exponentials(generator * ages[:, None, None])[:, 0].clip(0)
         rate, shape = self.values[:2]
         grades = [np.exp(-((rate * ages) ** shape))]
         if len(self.rates) == 2:
@@ -93,6 +92,16 @@ class Curve:
         for chance, rate in zip(later, self.rates, strict=True):
             none += chance * np.exp(-km * rate * years)
         return none
+
+
+def _exponentials(matrices: Floats) -> Floats:
+    """Of many small matrices at once, by scaling and squaring; scipy takes them one by one."""
+    squarings = max(int(np.log2(np.abs(matrices).max(initial=1))) + 4, 0)
+    identity, scaled = np.eye(matrices.shape[-1]), matrices / 2**squarings
+    result = identity + scaled / 10
+    for order in range(9, 0, -1):
+        result = identity + scaled @ result / order
+    return np.linalg.matrix_power(result, 2**squarings)
 
 
 def _grid(ages: Floats) -> Floats:

@@ -30,6 +30,21 @@ class Suspicion:
             self.deviance_explained > 0.15 and self.excess_z > 2.5
         )
 
+    @property
+    def warning(self) -> str | None:
+        """Short records may leave too few failures to tell a leak from a strong risk factor."""
+        if self.looks_leaked:
+            return (
+                f"{self.covariate} looks like a leaked outcome: it marks the very pipes that "
+                "failed, as a score does that is lowered after each failure."
+            )
+        if self.deviance_explained > 0.15:
+            return (
+                f"{self.covariate} explains more of the failures than a risk factor usually does. "
+                "Check that it is not a leaked outcome, written after them."
+            )
+        return None
+
 
 def suspicions(records: Records, covariates: list[str]) -> list[Suspicion]:
     """One for each covariate that is not basic."""

@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from carew_udfs.arrays import Floats, Ints, blocks, distinct_rows
+from carew_udfs.arrays import Floats, Ints, blocks, distinct_rows, earlier_sums
 from carew_udfs.failures.quadrature import COMPLEMENTS, NODES, WEIGHTS
+from carew_udfs.failures.records import Records
 
 K1, P1, K2, P2, K3, K4 = range(6)
 INSTANT = 1e-12  # stands for a time of 0, whose logarithm is needed
@@ -66,6 +67,24 @@ class Spans:
     end: Floats
     breaks: Ints
     ages: Floats  # rows × 3; infinite where there is no such break
+
+    @classmethod
+    def of(cls, records: Records) -> tuple[Ints, Self]:
+        """Each stretch of records, and its pipe."""
+        spans, events = records.table("observed_spans"), records.table("observed_failures")
+        pipes, start = spans["pipe_id"], spans["age_from_years"]
+        # Complex numbers sort by their real part first: by pipe, then by age.
+        span = np.searchsorted(pipes + 1j * start, events["pipe_id"] + 1j * events["age_years"]) - 1
+        order = earlier_sums(span, np.ones(len(span))).astype(np.int64)
+        ages = np.full((len(pipes), 3), np.inf)
+        ages[span[order < 3], order[order < 3]] = events["age_years"][order < 3]
+        return pipes, cls(
+            start, spans["age_to_years"], np.bincount(span, minlength=len(pipes)), ages
+        )
+
+    @classmethod
+    def unbroken(cls, start: Floats, end: Floats) -> Self:
+        return cls(start, end, np.zeros(len(start), np.int64), np.full((len(start), 3), np.inf))
 
     def __getitem__(self, rows: Ints | slice) -> Self:
         return type(self)(self.start[rows], self.end[rows], self.breaks[rows], self.ages[rows])

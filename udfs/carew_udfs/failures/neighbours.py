@@ -34,6 +34,14 @@ def choose_neighbourhoods(records: Records, groups: list[str]) -> Parameters:
     }
 
 
+def place_notes(records: Records) -> list[str]:
+    given = [axis for axis in "xy" if records.source.has(axis)]
+    if len(given) < 2:
+        return [f"{axis}: left out, because a place needs both x and y." for axis in given]
+    count = len(records) - len(records.table("places")["pipe_id"])
+    return [f"{count} pipes have no usable x and y, and so no failures nearby."] if count else []
+
+
 @dataclass(frozen=True)
 class Features:
     """Columns for a set of rows, each a pipe at an origin."""

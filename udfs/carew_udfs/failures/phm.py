@@ -48,6 +48,10 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     history = [name for name in HISTORY if getattr(options, name)]
     counts = [np.sum(~waits["is_censored"][rows_of(part, waits)]) for part in (FIRST, LATER)]
     notes = []
+    if records.totals["exposure_years"].max() < 4.9:
+        notes.append(
+            "The records are under five years long, so a long forecast may be far too low."
+        )
     if min(counts) >= PART_FAILURES:
         parts = {FIRST: [name for name in history if name != LOG_RANK], LATER: history}
     else:

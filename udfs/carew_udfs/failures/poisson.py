@@ -40,6 +40,7 @@ class Cells:
     covariates: dict[str, Covariate]
     failures: Floats
     km_years: Floats
+    km: Floats  # a pipe that ages through several cells is shared among them by its exposure
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
@@ -96,19 +97,26 @@ def cells_of(records: Records, codings: dict[str, Coding]) -> Cells:
     """Sum exposure and failures over the pipes, and the ages, that the model cannot tell apart."""
     static = records.covariates([name for name in codings if name not in AGES])
     first, category = distinct_rows(_keys(static, codings), len(records))
-    failures, km_years = records.failure_count, records.km_years
+    failures, km_years, km = records.failure_count, records.km_years, records.km
     if len(static) == len(codings):
         covariates = {name: column[first] for name, column in static.items()}
     else:
         lexis = records.lexis(category)
         failures, km_years = lexis["failure_count"], lexis["exposure_km_years"]
+        laid = records.totals["laying_year"]
+        cohorts, cohort = np.unique(category * 10_000 + laid, return_inverse=True)
+        per_exposure = np.bincount(cohort, km) / np.bincount(cohort, records.km_years)
+        own = np.searchsorted(cohorts, lexis["category"] * 10_000 + lexis["laying_year"])
+        km = km_years * per_exposure[own]
         aged = _age_covariates(lexis["age_years"], codings)
         rows, category = distinct_rows([lexis["category"], *_keys(aged, codings)], len(failures))
         pipes = first[lexis["category"][rows]]
         covariates = {name: column[pipes] for name, column in static.items()}
         covariates |= {name: column[rows] for name, column in aged.items()}
     size = int(category.max()) + 1
-    return Cells(covariates, sum_by(category, failures, size), sum_by(category, km_years, size))
+    return Cells(
+        covariates, *(sum_by(category, values, size) for values in (failures, km_years, km))
+    )
 
 
 def _keys(covariates: dict[str, Covariate], codings: dict[str, Coding]) -> list[NDArray[Any]]:

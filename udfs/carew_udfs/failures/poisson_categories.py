@@ -31,6 +31,7 @@ def categories(parameters: Parameters, records: Records) -> Columns:
         "category": np.array(
             [", ".join(row) for row in zip(*labels, strict=True)] or ["all"], object
         ),
+        "length_km": cells.km,
         "exposure_km_years": cells.km_years,
         "observed": cells.failures,
         "predicted": rate * cells.km_years,
@@ -48,9 +49,10 @@ def goodness_of_fit(table: Columns, parameter_count: int) -> dict[str, float | N
     freedom = len(observed) - parameter_count
     pearson = float(((observed - predicted) ** 2 / predicted).sum())
     deviance = float(2 * special.kl_div(observed, predicted).sum())
-    curve = CaptureCurve.of(table["failure_rate_per_km_year"], table["exposure_km_years"], observed)
+    curve = CaptureCurve.of(table["failure_rate_per_km_year"], table["length_km"], observed)
     return {
         "category_count": len(observed),
+        "sparse_category_count": int(np.sum(predicted < 5)),
         "degrees_of_freedom": freedom,
         "pearson_chi2": pearson,
         "pearson_p_value": special.chdtrc(freedom, pearson) if freedom > 0 else None,

@@ -45,4 +45,4 @@ def pooling_note(name: str, groups: dict[str, str]) -> list[str]:
     if not pooled:
         return []
     shown = ", ".join(pooled[:12]) + (f" and {len(pooled) - 12} more" if len(pooled) > 12 else "")
-    return [f"{name}: too few failures for {shown}; pooled as {groups[pooled[0]]}."]
+    return [f"{name}: {shown} cannot stand alone; pooled as {groups[pooled[0]]}."]

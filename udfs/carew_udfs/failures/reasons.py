@@ -132,7 +132,11 @@ def _fact(subject: str, pipes: Records, choice: Choice, part: Floats) -> Callabl
             f"{counts[pipe] or 'no'} past failure{'s' * int(counts[pipe] != 1)}"
         ),
         COHORT: lambda pipe: f"{value(pipe)} laid in {totals['laying_year'][pipe]}",
-        "length": lambda pipe: f"{totals['length_m'][pipe]:.0f} m long",
+        "length": lambda pipe: (
+            f"{totals['length_m'][pipe]:.0f} m long"
+            if totals["length_m"][pipe] >= SHORTEST_M
+            else f"under {SHORTEST_M} m long"
+        ),
         "diameter_mm": lambda pipe: f"{value(pipe)} mm wide",
         SURROUNDINGS: lambda pipe: f"{amount(pipe)} failures nearby",
         f"{BATCH} group": lambda pipe: f"{amount(pipe)} failures on like pipes laid that year",
