@@ -1,7 +1,7 @@
 """carew-sql: which water mains to renew next, and why, as SQL queries."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from carew_udfs.errors import InputError
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from carew_sql.summary import Summary
 
-__all__ = ["InputError", "connect", "refresh", "register"]
+__all__ = ["InputError", "connect", "refresh", "register", "store_network"]
 
 
 def connect(database: str | Path | None = None, read_only: bool = False) -> "DuckDBPyConnection":
@@ -26,6 +26,13 @@ def register(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":
 
     add_functions(connection)
     return connection
+
+
+def store_network(connection: "DuckDBPyConnection", table: str, model: Any) -> None:
+    """Create `table` from a wntr `WaterNetworkModel`, as `read_epanet` would from its file."""
+    from carew_sql.saved_network import store_wntr_model
+
+    store_wntr_model(connection, table, model)
 
 
 def refresh(config: str | Path = "carew.toml") -> "Summary":

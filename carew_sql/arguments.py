@@ -42,7 +42,8 @@ Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(li
 def problem(detail: Any) -> str:
     """What is wrong with a value, from one of pydantic's error details."""
     message = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    return f"is {detail['input']!r:.80}, but {message[0].lower()}{message[1:]}"
+    value = repr(detail["input"]) if isinstance(detail["input"], str) else str(detail["input"])
+    return f"is {value:.80}, but {message[0].lower()}{message[1:]}"
 
 
 def argument_error(error: ValidationError) -> InputError:

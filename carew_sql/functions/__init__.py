@@ -20,6 +20,8 @@ HANDLER_MODULES = (
     "model_outputs",
     "scoring",
     "backtesting",
+    "networks",
+    "closures",
 )
 
 

@@ -83,7 +83,7 @@ def _opened(path: Path, section: str, encoding: str | None) -> Iterator[TextIO]:
     try:
         with path.open("rb") as binary:
             start = binary.read(4096)
-        encoding = _marked_encoding(start) or encoding or "utf-8"
+        encoding = marked_encoding(start) or encoding or "utf-8"
         if "utf-16" not in encoding and "utf-32" not in encoding and b"\0" in start:
             raise InputError(f"{path.name} is not a text file. Export the table as CSV.")
         with path.open(encoding=encoding, newline="") as file:
@@ -106,7 +106,7 @@ def _opened(path: Path, section: str, encoding: str | None) -> Iterator[TextIO]:
         ) from None
 
 
-def _marked_encoding(start: bytes) -> str | None:
+def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding

@@ -1,0 +1,1 @@
+"""Hydraulic reliability. All of it rests on one step: close some links, solve, read the nodes."""

@@ -1,0 +1,106 @@
+"""A network's nodes and links, in SI units, and what is connected to what."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from epanet import toolkit as en
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from carew_udfs.arrays import Bools, Columns, Ints
+from carew_udfs.hydraulics.project import Project
+
+NODE_KINDS = ("junction", "reservoir", "tank")
+LINK_KINDS = ("check_valve", "pipe", "pump", "prv", "psv", "pbv", "fcv", "tcv", "gpv", "pcv")
+ONE_WAY = (en.CVPIPE, en.PUMP, en.PRV, en.PSV)
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes and links are numbered from 0, in EPANET's order."""
+
+    node_ids: list[str]
+    link_ids: list[str]
+    node_kinds: Ints
+    link_kinds: Ints
+    ends: Ints  # links × 2
+
+    @classmethod
+    def of(cls, project: Project) -> "Network":
+        handle = project.handle
+        nodes, links = (range(1, project.count(k) + 1) for k in (en.NODECOUNT, en.LINKCOUNT))
+        return cls(
+            project.ids(en.getnodeid, en.NODECOUNT),
+            project.ids(en.getlinkid, en.LINKCOUNT),
+            np.array([en.getnodetype(handle, node) for node in nodes]),
+            np.array([en.getlinktype(handle, link) for link in links]),
+            np.array([en.getlinknodes(handle, link) for link in links]) - 1,
+        )
+
+    @cached_property
+    def _two_way(self) -> Bools:
+        return ~np.isin(self.link_kinds, ONE_WAY)
+
+    def reached(self, is_source: Bools, is_open: Bools, is_dry: Bools) -> Bools:
+        """The nodes that water can get to. It passes a pump or a check valve one way only, and
+        does not leave a node that `is_dry`."""
+        size, sources = len(self.node_ids), np.flatnonzero(is_source)
+        forward, back = self.ends[is_open], self.ends[is_open & self._two_way, ::-1]
+        edges = np.concatenate([forward, back])
+        edges = edges[~is_dry[edges[:, 0]]]
+        starts, ends = (
+            np.append(edges[:, 0], np.full(len(sources), size)),
+            np.append(edges[:, 1], sources),
+        )
+        graph = sparse.csr_array((np.ones(len(starts)), (starts, ends)), (size + 1, size + 1))
+        reached = np.zeros(size + 1, bool)
+        reached[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
+        return reached[:size]
+
+
+def components(ends: Ints, size: int) -> Ints:
+    """A label for each of `size` vertices, the same for those that these edges connect."""
+    graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (size, size))
+    labels: Ints = csgraph.connected_components(graph, directed=False)[1]
+    return labels
+
+
+def node_table(project: Project, network: Network) -> Columns:
+    def place(node: int) -> list[float]:
+        try:
+            return list(en.getcoord(project.handle, node + 1))
+        except Exception:  # the node has no coordinates
+            return [np.nan, np.nan]
+
+    def base_demand(node: int) -> float:
+        categories = range(1, en.getnumdemands(project.handle, node + 1) + 1)
+        return float(sum(en.getbasedemand(project.handle, node + 1, n) for n in categories))
+
+    nodes, is_tank = range(len(network.node_ids)), network.node_kinds == en.TANK
+    x, y = np.array([place(node) for node in nodes]).T
+    return {
+        "node_id": np.array(network.node_ids, object),
+        "kind": np.array(NODE_KINDS, object)[network.node_kinds],
+        "elevation_m": project.nodes(en.ELEVATION) * project.metres,
+        "base_demand_lps": np.array([base_demand(node) for node in nodes]) * project.lps,
+        "volume_m3": np.where(is_tank, project.nodes(en.MAXVOLUME) * project.metres**3, np.nan),
+        "x": x,
+        "y": y,
+    }
+
+
+def link_table(project: Project, network: Network) -> Columns:
+    is_pipe, ids = network.link_kinds <= en.PIPE, np.array(network.node_ids, object)
+    diameter = project.links(en.DIAMETER) * (1 if project.is_metric else 25.4)
+    # A Darcy-Weisbach roughness is in mm or in thousandths of a foot; the others have no unit.
+    to_mm = project.metres if en.getoption(project.handle, en.HEADLOSSFORM) == en.DW else 1
+    return {
+        "link_id": np.array(network.link_ids, object),
+        "kind": np.array(LINK_KINDS, object)[network.link_kinds],
+        "from_node_id": ids[network.ends[:, 0]],
+        "to_node_id": ids[network.ends[:, 1]],
+        "length_m": np.where(is_pipe, project.links(en.LENGTH) * project.metres, np.nan),
+        "diameter_mm": np.where(network.link_kinds == en.PUMP, np.nan, diameter),
+        "roughness": np.where(is_pipe, project.links(en.ROUGHNESS) * to_mm, np.nan),
+    }
