@@ -37,6 +37,10 @@ Seed = Annotated[int, Field(ge=0)]
 Names = Annotated[list[str], BeforeValidator(listed)]
 CalendarYears = Annotated[list[Annotated[int, Field(ge=1000, le=9998)]], BeforeValidator(listed)]
 Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(listed)]
+Ids = Annotated[list[str], BeforeValidator(lambda value: [str(one) for one in listed(value)])]
+Pressure = Annotated[float, Field(ge=0, le=1000)]
+Hour = Annotated[float, Field(ge=0, le=24 * 366)]
+Variation = Annotated[float, Field(ge=0, le=1)]  # a standard deviation over its mean
 
 
 def problem(detail: Any) -> str:

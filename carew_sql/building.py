@@ -13,7 +13,7 @@ from sqlglot import exp
 
 from carew_sql.resources import resource
 
-LAYERS = ("clean", "views", "features", "mart")
+LAYERS = ("clean", "views", "features", "hydraulics", "mart")
 
 
 @cache
@@ -90,6 +90,18 @@ class Builder:
                 stale.add(name)
         self.existing -= stale - set(changed)
         return stale
+
+    def build_possible(self, targets: Collection[str]) -> list[str]:
+        """Build those whose inputs are there, and return them."""
+        present = {name for (name,) in self.connection.sql("show tables").fetchall()}
+        known = present | self.existing | files().keys()
+        possible = [
+            name
+            for name in targets
+            if all(known.issuperset(inputs(step)) for step in build_order([name], self.existing))
+        ]
+        self.build(*possible)
+        return possible
 
     def build(self, *targets: str) -> None:
         for name in build_order(targets, self.existing):

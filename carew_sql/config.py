@@ -9,8 +9,17 @@ from typing import Annotated, Any, Literal, Self, get_args
 from carew_udfs.errors import InputError, suggestion
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names, Years, problem
-from carew_sql.loading.columns import check_mapping
+from carew_sql.arguments import (
+    CalendarYears,
+    FirstDay,
+    Hour,
+    LastDay,
+    Names,
+    Pressure,
+    Years,
+    problem,
+)
+from carew_sql.loading.columns import KNOWN, NETWORK_TABLES, check_mapping
 
 
 class Section(BaseModel):
@@ -69,6 +78,14 @@ class Forecast(Section):
 
 class Network(Section):
     source: Path
+    encoding: str | None = None
+    minimum_pressure_m: Pressure = 0
+    required_pressure_m: Pressure = 25
+    at_hour: Hour | None = None
+    elevated_nodes: bool = False
+    own_valves: bool = False
+    engine: Literal["auto", "epanet"] = "auto"
+    scheduler: str | None = None
 
 
 class Plan(Section):
@@ -85,13 +102,20 @@ class Config(Section):
     lookups: dict[str, Lookup] = {}
     forecast: Forecast = Forecast()
     network: Network | None = None
+    valves: Source | None = None
+    node_weights: Source | None = None
+    repair_times: Source | None = None
     plan: Plan | None = None
 
     @model_validator(mode="after")
     def _columns_are_known(self) -> Self:
-        for section in ("pipes", "failures", "weather", "yearly"):
+        for section in KNOWN:
             if (source := getattr(self, section)) is not None:
                 check_mapping(section, source.columns)
+                if section in NETWORK_TABLES and self.network is None:
+                    raise InputError(f"[{section}] needs a [network]. Add one, or remove it.")
+        if self.valves and self.network and self.network.own_valves:
+            raise InputError("There is both a [valves] and own_valves under [network]. Keep one.")
         mapped = list(self.pipes.columns)
         for name, lookup in self.lookups.items():
             if name in Config.model_fields or not re.fullmatch(r"[a-z]\w*", name):

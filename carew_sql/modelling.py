@@ -4,17 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import duckdb
 from carew_udfs.errors import FitError, InputError
 from carew_udfs.failures.catalogue import model_named
 from carew_udfs.failures.choice import EVERY_COLUMN, MOST_LEVELS
 from carew_udfs.failures.contract import Model
 from carew_udfs.validation.backtesting import RULES
 
-from carew_sql.bridge import add_functions
 from carew_sql.cleaning import Cleaned
 from carew_sql.config import Forecast
 from carew_sql.saved_model import model_options
+from carew_sql.statements import execute, named
 
 COMPARED = ("poisson", "phm", "nhpp", "iwarp", "leyp")
 # The tables that every model adds its rows to. `limit 0` gives their columns and runs nothing.
@@ -46,7 +45,6 @@ class Modelling:
     warnings: list[str] = field(default_factory=list)
 
     def run(self, progress: Callable[[str], None]) -> None:
-        add_functions(self.cleaned.connection)
         for name, columns in SHARED_RESULTS.items():
             self._execute(f"create table {name} as {columns} limit 0")
         test_years, mapped = self._test_years(), self._usable_covariates()
@@ -128,7 +126,7 @@ class Modelling:
         return shared
 
     def _call_fit(self, model: Model, arguments: dict[str, Any]) -> None:
-        query = f"create or replace table fit as from fit_{model.name}({_named(arguments)})"
+        query = f"create or replace table fit as from fit_{model.name}({named(arguments)})"
         self._execute(query, arguments)
 
     @property
@@ -140,7 +138,7 @@ class Modelling:
     def _forecast(self, model: Model, is_selected: bool) -> None:
         self._execute(
             "insert into forecasts "
-            f"select $model, $is_selected, * from forecast('fit', {_named(self._period)})",
+            f"select $model, $is_selected, * from forecast('fit', {named(self._period)})",
             self._period | {"model": model.name, "is_selected": is_selected},
         )
         self._execute("insert into fits select *, ? from fit", [is_selected])
@@ -161,7 +159,7 @@ class Modelling:
         }
         for table, (function, own) in calls.items():
             arguments = self._period | own
-            query = f"create table {table} as from {function}('fit', {_named(arguments)})"
+            query = f"create table {table} as from {function}('fit', {named(arguments)})"
             self._execute(query, arguments)
 
     def _backtest(self, model: Model, is_selected: bool, arguments: dict[str, Any]) -> None:
@@ -169,21 +167,10 @@ class Modelling:
             arguments["options"] = self.forecast.options
         self._execute(
             "insert into scores select model = $model and $is_selected, * "
-            f"from backtest($model, {_named(arguments)}) "
+            f"from backtest($model, {named(arguments)}) "
             "where model = $model or (model in $rules and model not in (select model from scores))",
             arguments | {"model": model.name, "is_selected": is_selected, "rules": list(RULES)},
         )
 
     def _execute(self, query: str, parameters: Any = None) -> list[tuple[Any, ...]]:
-        try:
-            return self.cleaned.connection.execute(query, parameters).fetchall()
-        except duckdb.InvalidInputException as error:
-            if "Python exception" in str(error):
-                raise
-            message = str(error).removeprefix("Invalid Input Error: ")
-            raise (FitError if "did not converge" in message else InputError)(message) from None
-
-
-def _named(arguments: dict[str, Any]) -> str:
-    """Only names go into the query, and they are our own. Values are bound."""
-    return ", ".join(f"{name} := ${name}" for name in arguments)
+        return execute(self.cleaned.connection, query, parameters)

@@ -7,12 +7,14 @@ from pathlib import Path
 import pyarrow as pa
 from carew_udfs.errors import InputError
 
+from carew_sql.bridge import add_functions
 from carew_sql.building import files
 from carew_sql.cleaning import VIEWS, Cleaned, load_and_clean
 from carew_sql.config import Config, read_config
-from carew_sql.database import check_file_name, open_database
+from carew_sql.consequences import SWEEPS, Consequences, read_network
+from carew_sql.database import check_file_name
 from carew_sql.modelling import Modelling, chosen_models
-from carew_sql.storing import Results, store
+from carew_sql.storing import Results, kept_tables, store
 from carew_sql.summary import DataSummary, Summary
 
 
@@ -35,9 +37,17 @@ def _config_file(path: Path) -> Path:
     return path / "carew.toml" if path.is_dir() else path
 
 
+def _loaded(config: Config, folder: Path) -> Cleaned:
+    cleaned = load_and_clean(config, folder)
+    add_functions(cleaned.connection)
+    if config.network:
+        read_network(cleaned, config.network, folder)
+    return cleaned
+
+
 def run_check(path: Path) -> DataSummary:
     path = _config_file(path)
-    cleaned = load_and_clean(_checked_config(path), path.parent)
+    cleaned = _loaded(_checked_config(path), path.parent)
     with cleaned.connection:
         return DataSummary.of(cleaned)
 
@@ -46,38 +56,46 @@ def run_refresh(path: Path, progress: Callable[[str], None] = lambda step: None)
     path = _config_file(path)
     config = _checked_config(path)
     database = path.parent / config.database
-    if database.exists():  # a lock is better found now than after the work
-        open_database(database, read_only=False).close()
+    earlier = kept_tables(database, SWEEPS)  # a lock, too, is better found before the work
     progress("Loading and cleaning")
-    cleaned = load_and_clean(config, path.parent)
+    cleaned = _loaded(config, path.parent)
     with cleaned.connection as connection:
-        modelling = Modelling(cleaned, config.forecast, _unused_sections(config))
-        modelling.run(progress)
+        warnings = _unused_sections(config)
+        Modelling(cleaned, config.forecast, warnings).run(progress)
+        kept = [f"main.{name}" for name in (*cleaned.sources, "unmatched_failures", "data_issues")]
+        if config.network:
+            Consequences(cleaned, config.network, earlier, warnings).run(progress)
+            kept += ["main.network", "main.failure_rates", *(f"meta.{name}" for name in SWEEPS)]
         progress("Building the mart")
-        mart = [name for name in files() if name.startswith("mart.")]
         connection.execute("create schema mart")
-        cleaned.builder.build(*mart)
+        kept += cleaned.builder.build_possible(
+            [name for name in files() if name.startswith("mart.")]
+        )
         tables = {f"raw.{name}": raw.table for name, raw in cleaned.files.items()}
-        clean = (*cleaned.sources, "unmatched_failures", "data_issues")
-        for name in (*(f"main.{name}" for name in clean), *mart):
-            tables[name] = connection.table(name).to_arrow_table()
-        summary = Summary.of(cleaned, database, modelling.warnings)
+        for name in kept:
+            own_name = name if name.startswith("mart.") else name.partition(".")[2]
+            tables[name] = connection.sql(f"from {own_name}").to_arrow_table()
+        summary = Summary.of(cleaned, database, warnings)
     progress(f"Storing {database.name}")
     views = [*VIEWS, "weather_years"] if config.weather else VIEWS
-    store(database, Results(tables, [f"main.{name}" for name in views], _inputs(cleaned)))
+    inputs = _inputs(cleaned, config, path.parent)
+    store(database, Results(tables, [f"main.{name}" for name in views], inputs))
     return summary
 
 
 def _unused_sections(config: Config) -> list[str]:
-    given = [name for name in ("network", "plan") if getattr(config, name) is not None]
-    return [f"[{name}] is ignored: this version forecasts failures only." for name in given]
+    return ["[plan] is ignored: this version chooses no programme."] if config.plan else []
 
 
-def _inputs(cleaned: Cleaned) -> pa.Table:
+def _inputs(cleaned: Cleaned, config: Config, folder: Path) -> pa.Table:
+    sources: dict[str, tuple[Path, int | None]] = {
+        name: (raw.path, len(raw.table)) for name, raw in cleaned.files.items()
+    }
+    if config.network:
+        sources["network"] = folder / config.network.source, None
     rows = []
-    for name, raw in cleaned.files.items():
-        with raw.path.open("rb") as file:
+    for name, (path, size) in sources.items():
+        with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
-        size = len(raw.table)
-        rows.append({"source": name, "file": raw.path.name, "rows": size, "sha256": digest})
+        rows.append({"source": name, "file": path.name, "rows": size, "sha256": digest})
     return pa.Table.from_pylist(rows)

@@ -1,10 +1,9 @@
 """A hydraulic model as one row that needs its file no longer, and back."""
 
 import codecs
+import json
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 from carew_udfs.errors import InputError
 from carew_udfs.hydraulics.network import Network
-from carew_udfs.hydraulics.project import FLOW_UNITS, Project, opened
+from carew_udfs.hydraulics.project import FLOW_UNITS
+from carew_udfs.hydraulics.source import Source
 from duckdb import DuckDBPyConnection
 from epanet import toolkit as en
 
@@ -28,10 +28,15 @@ def network_row(name: str, content: bytes, encoding: str | None) -> dict[str, An
     text, notes = _decoded(name, content, encoding)
     # These name other files, for saved hydraulics and for the report. A network needs neither.
     text = re.sub(r"(?im)^([ \t]*(HYDRAULICS[ \t]+(USE|SAVE)|FILE)[ \t])", r";\1", text)
-    with opened(text, name) as project:
+    return row_of(Source(name, text), notes)
+
+
+def row_of(source: Source, notes: str | None) -> dict[str, Any]:
+    changes = {"demand_factors": source.demand_factors, "roughness": source.roughness}
+    with source.project() as project:
         network = Network.of(project)
         return {
-            "name": name,
+            "name": source.name,
             "junction_count": np.sum(network.node_kinds == en.JUNCTION),
             "tank_count": np.sum(network.node_kinds == en.TANK),
             "reservoir_count": np.sum(network.node_kinds == en.RESERVOIR),
@@ -39,10 +44,11 @@ def network_row(name: str, content: bytes, encoding: str | None) -> dict[str, An
             "pump_count": np.sum(network.link_kinds == en.PUMP),
             "valve_count": np.sum(network.link_kinds > en.PUMP),
             "flow_units": FLOW_UNITS[int(en.getflowunits(project.handle))][0],
-            "headloss": HEADLOSS_FORMULAS[int(en.getoption(project.handle, en.HEADLOSSFORM))],
+            "headloss": HEADLOSS_FORMULAS[project.formula],
             "notes": notes,
             "format_version": FORMAT_VERSION,
-            "inp": text,
+            "adjustments": json.dumps(changes) if any(changes.values()) else None,
+            "inp": source.text,
         }
 
 
@@ -76,8 +82,7 @@ def _decoded(name: str, content: bytes, stated: str | None) -> tuple[str, str | 
     return re.sub(r"\r\n?", "\n", text), notes
 
 
-@contextmanager
-def project_of(network: pa.Table) -> Iterator[Project]:
+def source_of(network: pa.Table) -> Source:
     row = UserTable("network", network)
     if "inp" not in row or "format_version" not in row or len(row) != 1:
         raise InputError(
@@ -86,5 +91,5 @@ def project_of(network: pa.Table) -> Iterator[Project]:
         )
     if row.floats("format_version")[0] > FORMAT_VERSION:
         raise InputError("This network has a newer format. Upgrade carew-sql, or read it again.")
-    with opened(str(row.text("inp")[0]), str(row.text("name")[0])) as project:
-        yield project
+    adjustments = json.loads(row.text("adjustments")[0].as_py() or "{}")
+    return Source(str(row.text("name")[0]), str(row.text("inp")[0]), **adjustments)

@@ -1,5 +1,6 @@
 """Writes a refresh's results into the user's database, all in one transaction."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -24,6 +25,24 @@ class Results:
     inputs: pa.Table  # source, file, row_count, sha256
 
 
+def kept_tables(path: Path, names: Collection[str]) -> dict[str, pa.Table]:
+    """Those of these tables in `meta` that the last refresh left."""
+    if not path.exists():
+        return {}
+    with open_database(path, read_only=False) as connection:
+        ours = _objects_of_last_refresh(connection, path) & _existing(connection).keys()
+        found = (name for name in names if f"meta.{name}" in ours)
+        return {name: connection.sql(f"from meta.{name}").to_arrow_table() for name in found}
+
+
+def _existing(connection: duckdb.DuckDBPyConnection) -> dict[str, str]:
+    query = (
+        "select lower(table_schema || '.' || table_name), table_type "
+        "from information_schema.tables where table_catalog = current_database()"
+    )
+    return dict(connection.sql(query).fetchall())
+
+
 def store(path: Path, results: Results) -> None:
     is_new = not path.exists()
     try:
@@ -40,12 +59,7 @@ def store(path: Path, results: Results) -> None:
 def _replace(connection: duckdb.DuckDBPyConnection, path: Path, results: Results) -> None:
     ours = _objects_of_last_refresh(connection, path)
     names = [*results.tables, *results.views]
-    existing = dict(
-        connection.sql(
-            "select lower(table_schema || '.' || table_name), table_type "
-            "from information_schema.tables where table_catalog = current_database()"
-        ).fetchall()
-    )
+    existing = _existing(connection)
     if theirs := sorted(existing.keys() & set(names) - ours):
         raise InputError(
             f"{path} already has {', '.join(theirs)}, which no refresh created and none will "
@@ -90,7 +104,7 @@ def _objects_of_last_refresh(connection: duckdb.DuckDBPyConnection, path: Path) 
 
 def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str) -> None:
     """The comments in an object's SQL file become its comments in the database."""
-    if name.startswith("raw."):
+    if name.startswith(("raw.", "meta.")):
         return
     name = name.removeprefix("main.")
     comments = {f"{kind} {name}": description(name)}

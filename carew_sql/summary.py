@@ -59,6 +59,7 @@ class Summary:
     forecast: dict[str, Any]  # the selected model, the period, and the totals over it
     scores: Rows  # mart.model_scores
     top_pipes: Rows  # the first rows of mart.pipe_forecasts
+    top_risks: Rows  # the first rows of mart.pipe_risks, if there is a network
     warnings: list[str]
 
     @classmethod
@@ -75,4 +76,8 @@ class Summary:
         )
         scores = _rows(connection, "from mart.model_scores")
         top_pipes = _rows(connection, "from mart.pipe_forecasts order by risk_rank limit 5")
-        return cls(database, DataSummary.of(cleaned), forecast, scores, top_pipes, warnings)
+        top_risks = []
+        if "mart.pipe_risks" in cleaned.builder.built:
+            top_risks = _rows(connection, "from mart.pipe_risks where supply_risk_rank <= 5")
+        data = DataSummary.of(cleaned)
+        return cls(database, data, forecast, scores, top_pipes, top_risks, warnings)

@@ -81,6 +81,9 @@ def print_summary(summary: "Summary") -> None:
         style="bold",
     )
     screen.print(_top_pipes(summary.top_pipes))
+    if summary.top_risks:
+        screen.print("\nMost supply at risk per metre (mart.pipe_risks)", style="bold")
+        screen.print(_top_risks(summary.top_risks))
     for warning in summary.warnings:
         screen.print(f"\nWarning: {warning}", style="yellow")
     screen.print(f"\nSaved in {summary.database}: see mart.pipe_forecasts and data_issues.")
@@ -101,6 +104,22 @@ def _scores(scores: "Rows") -> Table:
         for score in scores
     )
     return table(["model", "top 5 %", "top 10 %", "area", "gain on past", "forecast/seen"], rows)
+
+
+def _top_risks(pipes: "Rows") -> Table:
+    rows = (
+        [
+            str(pipe["supply_risk_rank"]),
+            pipe["pipe_id"],
+            f"{pipe['length_m']:.0f}",
+            f"{pipe['failures_per_year']:.3f}",
+            f"{pipe['unsupplied_m3_per_failure']:,.0f}",
+            f"{pipe['unsupplied_m3_per_year']:,.1f}",
+        ]
+        for pipe in pipes
+    )
+    headers = ["rank", "pipe", "metres", "failures a year", "m³ unsupplied by each", "m³ a year"]
+    return table(headers, rows, left=(1,))
 
 
 def _top_pipes(pipes: "Rows") -> Table:

@@ -83,3 +83,87 @@ def fresh_supply(path, folder, closed=None):
     is_balanced = en.getstatistic(project, en.RELATIVEERROR) < 1e-3
     en.deleteproject(project)
     return flows.clip(0).sum() if is_balanced else np.nan
+
+
+def grid(side, seed, formula="H-W", is_regulated=True):
+    """A synthetic town: a grid with gaps, two sources, and one of each thing that EPANET models."""
+    random = np.random.default_rng(seed)
+    roughness = {"H-W": (80, 140), "D-W": (0.05, 3), "C-M": (0.01, 0.015)}[formula]
+    names = [[f"n{i}_{j}" for j in range(side)] for i in range(side)]
+    pairs = [(row[j], row[j + 1]) for row in names for j in range(side - 1)]
+    pairs += [
+        (names[i][j], names[i + 1][j])
+        for i in range(side - 1)
+        for j in range(side)
+        if j == 0 or random.random() < 0.6
+    ]
+    junctions = [
+        f"{name} {random.uniform(0, 25):.1f} {random.uniform(0, 120 / side**2):.3f}"
+        for row in names
+        for name in row
+    ]
+    pairs += [("R", names[0][0]), ("T", names[-1][-1]), ("lift", names[0][-1])]
+    others = []
+    if is_regulated:
+        kinds = ["PRV 20", "PSV 30", "FCV 3", "TCV 40", "PBV 2", "GPV loss", "PCV 60"]
+        for number, kind in enumerate(kinds):
+            upper, lower = (names[i][j] for i, j in random.integers(side, size=(2, 2)))
+            junctions += [f"u{number} 5 0", f"d{number} 0 1"]
+            pairs += [(upper, f"u{number}"), (f"d{number}", lower)]
+            others.append(f"v{number} u{number} d{number} 100 {kind} 2")
+    pipes = [
+        f"p{number} {start} {end} {random.uniform(50, 400):.0f} "
+        f"{250 if start in ('R', 'T', 'lift') else random.choice([80, 100, 150, 200])} "
+        f"{random.uniform(*roughness):.4f} {random.choice([0, 0, 3])} "
+        + ("CV" if is_regulated and random.random() < 0.06 and start not in "RT" else "")
+        for number, (start, end) in enumerate(pairs)
+    ]
+    pump = ["HEAD one", "HEAD three SPEED 0.95", "HEAD many", "POWER 8"][seed % 4]
+    sections = {
+        "JUNCTIONS": [*junctions, "lift 0 0"],
+        "RESERVOIRS": ["R 55", "well 10"],
+        "TANKS": ["T 46 3 0 6 8 0"],
+        "PIPES": pipes,
+        "PUMPS": [f"pump well lift {pump}"],
+        "VALVES": others,
+        "EMITTERS": [f"{names[1][1]} 0.2"],
+        "CURVES": [
+            *("one 20 45", "three 0 62", "three 20 50", "three 35 25"),
+            *("many 0 60", "many 10 55", "many 20 45", "many 40 10"),
+            *("loss 0 0", "loss 2 1", "loss 20 30"),
+        ],
+        "OPTIONS": ["UNITS LPS", f"HEADLOSS {formula}"],
+    }
+    return "\n".join(f"[{name}]\n" + "\n".join(rows) for name, rows in sections.items()) + "\n"
+
+
+def fresh_pressures(path, folder, closed=(), required_m=None):
+    """Each junction's pressure and supply at time 0 in a metric model; with no `required_m`,
+    under fixed demands."""
+    project = en.createproject()
+    en.open(project, str(path), str(folder / "fresh.rpt"), "")
+    if required_m:
+        en.setdemandmodel(project, en.PDA, 0, required_m, 0.5)
+    en.setoption(project, en.ACCURACY, 1e-5)
+    for link in closed:
+        en.setlinkvalue(project, en.getlinkindex(project, link), en.INITSTATUS, 0)
+    en.openH(project)
+    en.initH(project, 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        en.runH(project)
+    count = en.getcount(project, en.NODECOUNT) - en.getcount(project, en.TANKCOUNT)
+    values = [
+        [en.getnodevalue(project, node + 1, code) for node in range(count)]
+        for code in (en.PRESSURE, en.DEMANDFLOW)
+    ]
+    en.deleteproject(project)
+    return np.array(values).clip(0)
+
+
+def with_rates(con, per_km_year=0.3):
+    return con.execute(f"""
+        create or replace table failure_rates as
+        select link_id, {per_km_year} as failure_rate_per_km_year
+        from network_links()
+        where length_m is not null""")

@@ -22,6 +22,10 @@ HANDLER_MODULES = (
     "backtesting",
     "networks",
     "closures",
+    "failnet",
+    "relnet",
+    "aquarel",
+    "capacity",
 )
 
 

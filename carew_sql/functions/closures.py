@@ -1,48 +1,63 @@
 """What a closure, or a shut-off for a repair, does to supply."""
 
-from typing import Annotated, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from carew_udfs.errors import InputError
-from carew_udfs.hydraulics.criticality import criticality
+from carew_udfs.errors import InputError, require
+from carew_udfs.hydraulics import relnet
+from carew_udfs.hydraulics.criticality import Supply, criticality, delivered
 from carew_udfs.hydraulics.network import LINK_KINDS, Network
 from carew_udfs.hydraulics.segments import Segments, own_valves
-from pydantic import BeforeValidator
+from carew_udfs.hydraulics.sweep import Sweep
 
-from carew_sql.arguments import listed
+from carew_sql.arguments import Ids
 from carew_sql.functions import Result
-from carew_sql.saved_network import project_of
-from carew_sql.sweeps import Hydraulics, positions, progress
+from carew_sql.network_tables import positions
+from carew_sql.saved_network import source_of
+from carew_sql.sweeps import Hydraulics
 from carew_sql.tables import UserTable
 
 __all__ = [
     "closure_impact",
     "link_criticality",
+    "relnet_criticality",
     "segment_criticality",
     "segment_valves",
     "valve_segments",
 ]
 
-Ids = Annotated[list[str], BeforeValidator(lambda value: [str(one) for one in listed(value)])]
 NOTICEABLE_M, NOTICEABLE_LPS = 0.01, 1e-4
 
 
+def _by_link(sweep: Sweep, links: list[str] | None, supply: Supply) -> Result:
+    network = sweep.snapshot.network
+    chosen = positions(links, network.link_ids, "link")
+    return criticality(sweep, chosen[:, None].tolist(), supply) | {
+        "link_id": network.link_names(chosen),
+        "kind": np.array(LINK_KINDS)[network.link_kinds[chosen]],
+    }
+
+
 def link_criticality(links: Ids | None = None, **arguments: Any) -> Result:
-    with Hydraulics(**arguments).solver() as solver:
-        ids = solver.network.link_ids
-        chosen = list(range(len(ids))) if links is None else positions(links, ids, "link")
-        with progress(len(chosen)) as advance:
-            table = criticality(solver, [[link] for link in chosen], advance)
-        kinds = [LINK_KINDS[kind] for kind in solver.network.link_kinds[chosen]]
-        return {**table, "link_id": [ids[link] for link in chosen], "kind": kinds}
+    with Hydraulics(**arguments).sweep() as sweep:
+        return _by_link(sweep, links, delivered)
+
+
+def relnet_criticality(links: Ids | None = None, **arguments: Any) -> Result:
+    setting = Hydraulics(**arguments)
+    low, high = setting.minimum_pressure_m, setting.required_pressure_m
+    require(high >= low, "required_pressure_m", "at least minimum_pressure_m")
+    with setting.sweep(is_demand_fixed=True) as sweep:
+        return _by_link(sweep, links, partial(relnet.supply, low, high))
 
 
 def closure_impact(links: Ids, **arguments: Any) -> Result:
-    with Hydraulics(**arguments).solver() as solver:
-        closed = sorted(set(positions(links, solver.network.link_ids, "link")))
-        [found], intact = solver.solve([closed]), solver.intact
-    if not found.converged:
+    with Hydraulics(**arguments).setup().reference() as solver:
+        network, intact = solver.snapshot.network, solver.intact
+        found = solver.solve([np.unique(positions(links, network.link_ids, "link")).tolist()])
+    if not found.converged[0]:
         raise InputError(
             f"EPANET cannot balance the network with {', '.join(links)} closed, so the impact is "
             "unknown. Try another at_hour."
@@ -50,15 +65,14 @@ def closure_impact(links: Ids, **arguments: Any) -> Result:
     is_affected = np.abs(found.pressure_m - intact.pressure_m) > NOTICEABLE_M
     is_affected |= np.abs(found.delivered_lps - intact.delivered_lps) > NOTICEABLE_LPS
     is_affected |= found.is_cut_off & ~intact.is_cut_off
-    table = {
-        "node_id": np.array(solver.network.node_ids, object),
-        "intact_pressure_m": intact.pressure_m,
-        "pressure_m": found.pressure_m,
-        "intact_delivered_lps": intact.delivered_lps,
-        "delivered_lps": found.delivered_lps,
-        "is_cut_off": found.is_cut_off,
+    return {
+        "node_id": network.node_names(np.flatnonzero(is_affected)),
+        "intact_pressure_m": intact.pressure_m[is_affected],
+        "pressure_m": found.pressure_m[is_affected],
+        "intact_delivered_lps": intact.delivered_lps[is_affected],
+        "delivered_lps": found.delivered_lps[is_affected],
+        "is_cut_off": found.is_cut_off[is_affected],
     }
-    return {name: column[is_affected] for name, column in table.items()}
 
 
 def _segments(network: Network, valves: pa.Table | None) -> Segments:
@@ -82,7 +96,7 @@ def _segments(network: Network, valves: pa.Table | None) -> Segments:
 
 
 def valve_segments(network: pa.Table, valves: pa.Table | None) -> Result:
-    with project_of(network) as project:
+    with source_of(network).project() as project:
         model = Network.of(project)
     segments = _segments(model, valves)
     return {
@@ -93,7 +107,7 @@ def valve_segments(network: pa.Table, valves: pa.Table | None) -> Result:
 
 
 def segment_valves(network: pa.Table, valves: pa.Table | None) -> Result:
-    with project_of(network) as project:
+    with source_of(network).project() as project:
         model = Network.of(project)
     segments = _segments(model, valves)
     segment, valve = segments.boundaries()
@@ -106,14 +120,13 @@ def segment_valves(network: pa.Table, valves: pa.Table | None) -> Result:
 
 
 def segment_criticality(valves: pa.Table | None, **arguments: Any) -> Result:
-    with Hydraulics(**arguments).solver() as solver:
-        segments = _segments(solver.network, valves)
-        with progress(segments.count) as advance:
-            table = criticality(solver, segments.scenarios(), advance)
-    is_served = solver.is_junction & ~solver.intact.is_cut_off
-    inside = np.bincount(
-        segments.of_node[is_served & (solver.demand_lps >= 0)], minlength=segments.count
-    )
+    with Hydraulics(**arguments).sweep() as sweep:
+        segments = _segments(sweep.snapshot.network, valves)
+        table = criticality(sweep, segments.scenarios())
+    snapshot = sweep.snapshot
+    is_served = snapshot.network.is_junction & ~sweep.solver.intact.is_cut_off[0]
+    is_served &= snapshot.loads.demand_lps >= 0
+    inside = np.bincount(segments.of_node[is_served], minlength=segments.count)
     return {
         **table,
         "segment_id": np.arange(segments.count) + 1,

@@ -52,13 +52,23 @@ KNOWN = {
         "precipitation_mm": Known("precipitation_mm", "number"),
     },
     "yearly": {"year": Known("year", "date")},
+    "valves": {"link_id": Known("link_id", "id"), "node_id": Known("node_id", "id")},
+    "node_weights": {"node_id": Known("node_id", "id"), "weight": Known("weight", "number")},
+    "repair_times": {
+        name: Known(name, "number")
+        for name in ("from_diameter_mm", "repair_hours", "repair_p99_hours")
+    },
 }
 REQUIRED = {
     "pipes": ("pipe_id", "installed_on", "length_m"),
     "failures": ("pipe_id", "failed_on"),
     "weather": ("observed_on", "temperature_c"),
     "yearly": ("year",),
+    "valves": ("link_id", "node_id"),
+    "node_weights": ("node_id", "weight"),
+    "repair_times": ("from_diameter_mm", "repair_hours"),
 }
+NETWORK_TABLES = ("valves", "node_weights", "repair_times")
 RESERVED = ("source_row", "is_selected", "is_year_only", "log_length", "reason")
 
 
@@ -74,7 +84,7 @@ def check_mapping(section: str, names: Collection[str]) -> None:
         if name in known:
             if (first := given.setdefault(known[name].name, name)) != name:
                 raise InputError(f"{place} has both {first} and {name}. Keep one.")
-        elif section == "weather":
+        elif section in ("weather", *NETWORK_TABLES):
             raise InputError(f'unknown key "{name}" under {place}. {suggestion(name, known)}')
         elif not re.fullmatch(r"[^\W\d]\w*", name) or name != name.lower() or name in RESERVED:
             raise InputError(

@@ -10,11 +10,15 @@ from towns import one
 
 import carew_sql
 
+ENGINES = ("auto", "epanet")
 
-def hci(con, arguments=""):
-    return dict(
-        con.sql(f"select link_id, round(hci, 4) from link_criticality({arguments})").fetchall()
-    )
+
+def hci(con, arguments="'network'"):
+    """As both engines have it."""
+    query = f"select link_id, round(hci, 4) from link_criticality({arguments}, engine := ?)"
+    fast, reference = (dict(con.execute(query, [engine]).fetchall()) for engine in ENGINES)
+    assert fast == pytest.approx(reference, abs=1.5e-4)
+    return fast
 
 
 def test_a_loop_by_hand(con, tmp_path):
@@ -83,12 +87,33 @@ def test_an_empty_tank_does_not_supply(con, tmp_path, level, loss):
     assert hci(con, "links := 'RA', at_hour := 0") == {"RA": loss}
 
 
+@pytest.mark.parametrize(("floor", "level"), [(70.1, 0.3), (40.1, 5.3)], ids=["empty", "full"])
+def test_no_water_leaves_an_empty_tank_or_enters_a_full_one(con, tmp_path, floor, level):
+    tank = f"[TANKS]\nT {floor} {level} 0.3 5.3 10 0"
+    load(con, tmp_path, loop(tank, pipes="TD T D 100 200 120"))
+    flow = one(con, "from snapshot_links() where link_id = 'TD'")["flow_lps"]
+    assert flow == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(("crest", "is_dry"), [(57, False), (61, True)])
+def test_water_does_not_cross_an_elevated_node_under_suction(con, tmp_path, crest, is_dry):
+    pipes = "RE R E 1000 100 120\nEF E F 10 300 120\nRF R F 10 300 120"
+    load(con, tmp_path, loop(f"E {crest} 0\nF 0 10", pipes=pipes))
+    # With E held at no pressure, the pipe up to it has the fall from R to E to drive its flow.
+    fall = 0 if is_dry else 60 - crest
+    flow = 1000 * (fall * 120**1.852 * 0.1**4.871 / (10.667 * 1000)) ** (1 / 1.852)
+    assert hci(con, "links := 'RF'") == {"RF": 0}
+    found = hci(con, "links := ['RF', 'AB'], elevated_nodes := true")
+    assert found == pytest.approx({"RF": (10 - flow) / 20, "AB": 0}, abs=1e-3)
+
+
 def test_an_emitter_in_suction_does_not_feed_the_network(con, tmp_path):
     model = loop(
         junctions="E 200 0", pipes="DE D E 9 200 120\nRD R D 5000 25 100", more="[EMITTERS]\nE 5"
     )
     with_emitter = hci(load(con, tmp_path, model))
-    assert with_emitter == hci(load(con, tmp_path, model.replace("E 5\n", "")))
+    without = hci(load(con, tmp_path, model.replace("E 5\n", "")))
+    assert with_emitter == pytest.approx(without, abs=1.5e-4)
 
 
 @pytest.mark.parametrize(("inflow", "loss"), [(1, 0.3), (6, 0)])
@@ -108,14 +133,17 @@ def test_an_unbalanced_closure_is_unknown(con, tmp_path, monkeypatch):
             return run(solver, closed)
 
     monkeypatch.setattr(epanet_solver.EpanetSolver, "_run", impatient)
-    row = one(load(con, tmp_path, loop()), "from link_criticality(links := 'CD')")
+    row = one(
+        load(con, tmp_path, loop()), "from link_criticality(links := 'CD', engine := 'epanet')"
+    )
     assert (row["converged"], row["hci"], row["isolated_nodes"]) == (False, None, 1)
     with pytest.raises(duckdb.Error, match="impact is unknown"):
         con.sql("from closure_impact('network', 'CD')").fetchall()
 
 
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("name", ["Net3", "Richmond"])
-def test_the_order_of_closures_changes_nothing(con, name):
+def test_the_order_of_closures_changes_nothing(con, name, engine):
     con.execute("create table network as from read_epanet(?)", [str(public(name))])
     links = [
         link
@@ -123,7 +151,7 @@ def test_the_order_of_closures_changes_nothing(con, name):
             "select link_id from network_links() order by kind limit 60"
         ).fetchall()
     ]
-    query = "from link_criticality(links := ?) order by link_id"
+    query = f"from link_criticality(links := ?, engine := '{engine}') order by link_id"
     assert con.execute(query, [links]).fetchall() == con.execute(query, [links[::-1]]).fetchall()
 
 

@@ -33,7 +33,7 @@ class Category:
 Covariate = Floats | Category
 
 
-def sum_by(index: Ints, values: NDArray[Any] | None, size: int) -> Floats:
+def sum_by(index: NDArray[np.integer], values: NDArray[Any] | None, size: int) -> Floats:
     """The sum of `values` (or the count) for each of 0 .. size - 1 in `index`."""
     return np.bincount(index, values, size).astype(np.float64, copy=False)
 

@@ -1,37 +1,55 @@
 """What closing links does to supply."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from carew_udfs.arrays import Columns
+from carew_udfs.arrays import Bools, Columns, Floats
 from carew_udfs.errors import InputError
-from carew_udfs.hydraulics.solver import Scenario, Solver
+from carew_udfs.hydraulics.solver import Scenario, Solutions, Solver
+from carew_udfs.hydraulics.sweep import Sweep
+
+Supply = Callable[[Solutions, Solutions], Floats]  # of each solution, given the intact one
 
 
-def criticality(
-    solver: Solver, scenarios: Sequence[Scenario], on_solved: Callable[[], None]
-) -> Columns:
+def delivered(found: Solutions, intact: Solutions) -> Floats:
+    total: Floats = found.delivered_lps.sum(axis=1)
+    return total
+
+
+def engines(is_fast: Bools) -> NDArray[Any]:
+    return np.where(is_fast, "fast", "epanet")
+
+
+def _losses(supply: Supply, solver: Solver, scenarios: Sequence[Scenario]) -> Floats:
+    found, intact = solver.solve(scenarios), solver.intact
+    lost = np.where(found.converged, supply(intact, intact) - supply(found, intact), np.nan)
+    isolated = np.count_nonzero(found.is_cut_off & ~intact.is_cut_off, axis=1)
+    return np.column_stack([lost, isolated, found.is_fast])
+
+
+def criticality(sweep: Sweep, scenarios: Sequence[Scenario], supply: Supply = delivered) -> Columns:
     """hci = (delivered when intact - delivered with the links closed) / delivered when intact.
 
     It is NaN, not 0, for a scenario that could not be balanced.
     """
-    intact, size = solver.intact, len(scenarios)
-    total = intact.delivered_lps.sum()
+    [total] = supply(sweep.solver.intact, sweep.solver.intact)
     if total <= 0:
         raise InputError(
             "The intact network delivers no water at this hour, so no link is critical. "
             "Check its demands, at_hour and minimum_pressure_m."
         )
-    unsupplied, isolated, converged = np.zeros(size), np.zeros(size, np.int64), np.zeros(size, bool)
-    for row, found in enumerate(solver.solve(scenarios)):
-        unsupplied[row] = total - found.delivered_lps.sum() if found.converged else np.nan
-        isolated[row] = np.sum(found.is_cut_off & ~intact.is_cut_off)
-        converged[row] = found.converged
-        on_solved()
+    batches = [scenarios[rows] for rows in sweep.batches(len(scenarios))]
+    parts = [np.zeros((0, 3)), *sweep.map(partial(_losses, supply), batches)]
+    lost, isolated, is_fast = np.concatenate(parts).T
+    lost[np.abs(lost) < 1e-9 * total] = 0  # rounding, which would rank links that do not matter
     return {
-        "hci": unsupplied / total,
-        "unsupplied_lps": unsupplied,
-        "isolated_nodes": isolated,
-        "converged": converged,
+        "hci": lost / total,
+        "unsupplied_lps": lost,
+        "isolated_nodes": isolated.astype(np.int64),
+        "converged": ~np.isnan(lost),
+        "engine": engines(is_fast > 0),
     }

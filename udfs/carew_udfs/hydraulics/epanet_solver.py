@@ -1,17 +1,24 @@
-"""Solves scenarios on EPANET itself, with pressure-dependent demand."""
+"""Solves scenarios on EPANET itself: the reference engine."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from threading import Lock
+from typing import TYPE_CHECKING
 
 import numpy as np
 from epanet import toolkit as en
 
-from carew_udfs.arrays import Bools, Columns, sum_by
+from carew_udfs.arrays import Bools, Floats, Ints, sum_by
 from carew_udfs.errors import InputError
-from carew_udfs.hydraulics.network import Network, components
+from carew_udfs.hydraulics.crests import Crests
+from carew_udfs.hydraulics.network import components
 from carew_udfs.hydraulics.project import Project
-from carew_udfs.hydraulics.snapshot import CLOSED, freeze
-from carew_udfs.hydraulics.solver import Scenario, Solution
+from carew_udfs.hydraulics.snapshot import CLOSED, Loads, Snapshot, set_level
+from carew_udfs.hydraulics.solver import Demand, Scenario, Solutions
+
+if TYPE_CHECKING:
+    from carew_udfs.hydraulics.fast.model import Model
 
 # Each attempt is more patient than the last: accuracy, trials, damping, and how often and for how
 # long the states of pumps and check valves may change.
@@ -25,76 +32,93 @@ ATTEMPTS = (
 
 
 class EpanetSolver:
-    def __init__(
-        self,
-        project: Project,
-        at_hour: float | None,
-        minimum_pressure_m: float,
-        required_pressure_m: float,
-    ) -> None:
-        self.project, handle = project, project.handle
-        self.network = network = Network.of(project)
-        self.snapshot = freeze(project, network, at_hour)
-        self.elevation_m = project.nodes(en.ELEVATION) * project.metres
+    def __init__(self, project: Project, snapshot: Snapshot, demand: Demand) -> None:
+        self.project, self.snapshot, self.demand = project, snapshot, demand
+        self.loads, handle = snapshot.loads, project.handle
+        self.lock = Lock()
         self.pressure_controls: dict[int, list[int]] = {}
         for control in range(1, project.count(en.CONTROLCOUNT) + 1):
-            self.pressure_controls.setdefault(en.getcontrol(handle, control)[1] - 1, []).append(
-                control
-            )
+            link = en.getcontrol(handle, control)[1] - 1
+            self.pressure_controls.setdefault(link, []).append(control)
 
-        per_metre = _pressure_units_per_metre(project)
-        en.setdemandmodel(
-            handle, en.PDA, minimum_pressure_m * per_metre, required_pressure_m * per_metre, 0.5
+        low, high = (
+            metres / project.pressure_metres
+            for metres in (demand.minimum_pressure_m, demand.required_pressure_m)
         )
+        en.setdemandmodel(handle, en.DDA if demand.is_fixed else en.PDA, low, high, 0.5)
         en.setoption(handle, en.EMITBACKFLOW, 0)  # or an emitter in suction would feed the network
         en.setoption(handle, en.UNBALANCED, -1)
         en.openH(handle)
-        self._run(())
-        self.is_junction = network.node_kinds == en.JUNCTION
-        self.demand_lps = project.nodes(en.FULLDEMAND) * project.lps * self.is_junction
-        self.intact = self._solution(())
-        if not self.intact.converged:
+        self.intact = self.solve([()])
+        if not self.intact.converged[0]:
             raise InputError(
                 "EPANET cannot balance the intact network at hour "
-                f"{self.snapshot.seconds / 3600:g}. Choose another at_hour, or correct the model."
+                f"{snapshot.seconds / 3600:g}. Choose another at_hour, or correct the model."
             )
+        self.is_open = (project.links(en.STATUS) > 0)[: len(snapshot.is_shut)]
 
-    def solve(self, scenarios: Iterable[Scenario]) -> Iterator[Solution]:
-        return map(self._solution, scenarios)
+    @cached_property
+    def model(self) -> "Model":
+        from carew_udfs.hydraulics.fast.model import Model
 
-    def intact_links(self) -> Columns:
-        project = self.project
-        self._solution(())
-        is_open = project.links(en.STATUS) > 0
-        return {
-            "flow_lps": project.links(en.FLOW) * project.lps,
-            "velocity_m_s": project.links(en.VELOCITY) * project.metres,
-            "is_open": is_open,
-        }
+        with self.lock:
+            return Model.of(self.project, self.snapshot, self.demand)
 
-    def _solution(self, closed: Scenario) -> Solution:
-        project, snapshot = self.project, self.snapshot
-        with ExitStack() as changes:
-            for link in closed:
-                changes.enter_context(self._failed(link))
-            converged = self._run(closed)
-            is_open = self._open_links(closed, converged)
-            # A closed link is only a large resistance to EPANET, so the graph says who has water.
-            is_stored = ~self.is_junction & ~snapshot.is_empty
-            is_cut_off = ~self.network.reached(
-                is_stored | (self.demand_lps < 0), is_open, snapshot.is_empty
-            )
-            is_cut_off &= self.is_junction
-            is_oversupplied = self._oversupplied(is_open)
-            if is_oversupplied.any():  # EPANET would force the surplus through the closed link
-                changes.enter_context(self._without_demand(is_oversupplied))
-                converged = self._run(closed)
-            pressure = project.nodes(en.HEAD) * project.metres - self.elevation_m
-            delivered = project.nodes(en.DEMANDFLOW) * project.lps
-        delivered[is_oversupplied] = np.inf
-        delivered = delivered.clip(0, self.demand_lps.clip(0)) * ~is_cut_off
-        pressure[is_cut_off | is_oversupplied] = np.nan
-        return Solution(pressure, delivered, is_cut_off, converged)
+    def solve(self, scenarios: Sequence[Scenario], loads: Loads | None = None) -> Solutions:
+        found = Solutions.blank(len(scenarios), self.snapshot)
+        with self.lock:
+            self._load(loads or self.snapshot.loads)
+            for row, closed in enumerate(scenarios):
+                with ExitStack() as changes:
+                    self._solve_row(list(map(int, closed)), found, row, changes)
+        return found
+
+    def _load(self, loads: Loads) -> None:
+        project, old = self.project, self.loads
+        nodes = np.flatnonzero(loads.demand_lps != old.demand_lps)
+        self._set_demands(nodes, loads.demand_lps[nodes])
+        unit = project.roughness_unit
+        for link in np.flatnonzero(loads.roughness != old.roughness).tolist():
+            en.setlinkvalue(project.handle, link + 1, en.ROUGHNESS, loads.roughness[link] / unit)
+        for tank in np.flatnonzero(loads.level_m != old.level_m).tolist():
+            set_level(project, tank, loads.level_m[tank] / project.metres)
+        self.loads = loads
+
+    def _set_demands(self, nodes: Ints, demand_lps: Floats) -> None:
+        demands = (demand_lps / self.project.lps).tolist()
+        for node, demand in zip(nodes.tolist(), demands, strict=True):
+            en.setbasedemand(self.project.handle, node + 1, 1, demand)
+
+    def _solve_row(self, closed: Scenario, found: Solutions, row: int, changes: ExitStack) -> None:
+        project, snapshot, demand = self.project, self.snapshot, self.loads.demand_lps
+        for link in closed:
+            changes.enter_context(self._failed(link))
+        is_open = ~snapshot.is_shut
+        if self.pressure_controls and self._run(closed):
+            for link in self.pressure_controls:
+                is_open[link] = en.getlinkvalue(project.handle, link + 1, en.PUMP_STATE) != CLOSED
+        is_open[list(closed)] = False
+        is_cut_off, is_oversupplied = self._islands(is_open)
+        # EPANET would force a surplus, or a fixed demand, through the closed link.
+        nodes = np.flatnonzero(
+            (is_oversupplied | (is_cut_off & self.demand.is_fixed)) & (demand != 0)
+        )
+        self._set_demands(nodes, np.zeros(len(nodes)))
+        changes.callback(self._set_demands, nodes, demand[nodes])
+
+        converged = self._run(closed)
+        crests = Crests(project, snapshot, changes)
+        while converged and self.demand.has_elevated_nodes and (crest := crests.worst(is_cut_off)):
+            converged = crests.throttle(*crest) and self._run(closed)
+        pressure = crests.nodes(en.HEAD) * project.metres - snapshot.elevation_m
+        delivered = np.where(is_oversupplied, np.inf, crests.nodes(en.DEMANDFLOW) * project.lps)
+        is_dry = is_cut_off | is_oversupplied
+        found.pressure_m[row] = np.where(is_dry, np.nan, pressure)
+        found.delivered_lps[row] = delivered.clip(0, demand.clip(0)) * ~is_cut_off
+        found.flow_lps[row] = (
+            crests.flows() * project.lps * ~is_dry[snapshot.network.ends].any(axis=1)
+        )
+        found.is_cut_off[row], found.converged[row] = is_cut_off, converged
 
     def _run(self, closed: Scenario) -> bool:
         """Each attempt starts from the same flows, so no scenario depends on the last."""
@@ -115,21 +139,21 @@ class EpanetSolver:
                 return True
         return False
 
-    def _open_links(self, closed: Scenario, converged: bool) -> Bools:
-        is_open = ~self.snapshot.is_shut
-        for link in self.pressure_controls if converged else ():
-            is_open[link] = en.getlinkvalue(self.project.handle, link + 1, en.PUMP_STATE) != CLOSED
-        is_open[list(closed)] = False
-        return is_open
+    def _islands(self, is_open: Bools) -> tuple[Bools, Bools]:
+        """The nodes that no water reaches; and those that are cut off from every tank and
+        reservoir, with more inflow than demand among them.
 
-    def _oversupplied(self, is_open: Bools) -> Bools:
-        """Nodes cut off from every tank and reservoir, with more inflow than demand among them."""
-        size = len(self.demand_lps)
-        if not (self.demand_lps < 0).any():
-            return np.zeros(size, bool)
-        label = components(self.network.ends[is_open], size)
-        has_storage = sum_by(label, ~self.is_junction, size) > 0
-        return (~has_storage & (sum_by(label, self.demand_lps, size) < 0))[label]
+        A closed link is only a large resistance to EPANET, so the graph says who has water.
+        """
+        network, is_empty = self.snapshot.network, self.snapshot.is_empty
+        demand, is_store = self.loads.demand_lps, ~network.is_junction
+        reached = network.reached((is_store & ~is_empty) | (demand < 0), is_open, is_empty)
+        is_oversupplied = np.zeros(len(demand), bool)
+        if (demand < 0).any():
+            label, size = components(network.ends[is_open], len(demand)), len(demand)
+            has_surplus = (sum_by(label, is_store, size) == 0) & (sum_by(label, demand, size) < 0)
+            is_oversupplied = has_surplus[label]
+        return ~reached & ~is_store, is_oversupplied
 
     @contextmanager
     def _failed(self, link: int) -> Iterator[None]:
@@ -138,7 +162,7 @@ class EpanetSolver:
         controls = {n: en.getcontrol(handle, n) for n in self.pressure_controls.get(link, ())}
         for number, (kind, own, _, node, level) in controls.items():
             en.setcontrol(handle, number, kind, own, en.SET_CLOSED, node, level)
-        is_check_valve = self.network.link_kinds[link] == en.CVPIPE
+        is_check_valve = self.snapshot.network.link_kinds[link] == en.CVPIPE
         if is_check_valve:
             self._retype(link, en.PIPE)
         yield
@@ -148,32 +172,5 @@ class EpanetSolver:
             en.setcontrol(handle, number, *control)
 
     def _retype(self, link: int, kind: int) -> None:
-        en.closeH(self.project.handle)
-        en.setlinktype(self.project.handle, link + 1, kind, en.UNCONDITIONAL)
-        en.openH(self.project.handle)
-
-    @contextmanager
-    def _without_demand(self, nodes: Bools) -> Iterator[None]:
-        handle = self.project.handle
-        demands = {
-            (node + 1, category): en.getbasedemand(handle, node + 1, category)
-            for node in np.flatnonzero(nodes).tolist()
-            for category in range(1, en.getnumdemands(handle, node + 1) + 1)
-        }
-        for key in demands:
-            en.setbasedemand(handle, *key, 0)
-        yield
-        for key, demand in demands.items():
-            en.setbasedemand(handle, *key, demand)
-
-
-def _pressure_units_per_metre(project: Project) -> float:
-    psi = 0.4333 / 0.3048 * en.getoption(project.handle, en.SP_GRAVITY)
-    factors = {
-        en.PSI: psi,
-        en.KPA: 6.895 * psi,
-        en.BAR: 0.068948 * psi,
-        en.METERS: 1,
-        en.FEET: 1 / 0.3048,
-    }
-    return float(factors[int(en.getoption(project.handle, en.PRESS_UNITS))])
+        with self.project.restructuring():
+            en.setlinktype(self.project.handle, link + 1, kind, en.UNCONDITIONAL)

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from epanet import toolkit as en
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -39,14 +41,34 @@ class Network:
         )
 
     @cached_property
-    def _two_way(self) -> Bools:
+    def is_junction(self) -> Bools:
+        is_junction: Bools = self.node_kinds == en.JUNCTION
+        return is_junction
+
+    @cached_property
+    def tanks(self) -> Ints:
+        return np.flatnonzero(self.node_kinds == en.TANK)
+
+    @cached_property
+    def is_pipe(self) -> Bools:
+        return self.link_kinds <= int(en.PIPE)
+
+    @cached_property
+    def is_two_way(self) -> Bools:
         return ~np.isin(self.link_kinds, ONE_WAY)
+
+    def node_names(self, nodes: Ints) -> NDArray[Any]:
+        return np.array(self.node_ids, object)[nodes]
+
+    def link_names(self, links: Ints) -> NDArray[Any]:
+        """None for -1."""
+        return np.array([*self.link_ids, None], object)[links]
 
     def reached(self, is_source: Bools, is_open: Bools, is_dry: Bools) -> Bools:
         """The nodes that water can get to. It passes a pump or a check valve one way only, and
         does not leave a node that `is_dry`."""
         size, sources = len(self.node_ids), np.flatnonzero(is_source)
-        forward, back = self.ends[is_open], self.ends[is_open & self._two_way, ::-1]
+        forward, back = self.ends[is_open], self.ends[is_open & self.is_two_way, ::-1]
         edges = np.concatenate([forward, back])
         edges = edges[~is_dry[edges[:, 0]]]
         starts, ends = (
@@ -91,10 +113,8 @@ def node_table(project: Project, network: Network) -> Columns:
 
 
 def link_table(project: Project, network: Network) -> Columns:
-    is_pipe, ids = network.link_kinds <= en.PIPE, np.array(network.node_ids, object)
-    diameter = project.links(en.DIAMETER) * (1 if project.is_metric else 25.4)
-    # A Darcy-Weisbach roughness is in mm or in thousandths of a foot; the others have no unit.
-    to_mm = project.metres if en.getoption(project.handle, en.HEADLOSSFORM) == en.DW else 1
+    is_pipe, ids = network.is_pipe, np.array(network.node_ids, object)
+    diameter = project.links(en.DIAMETER) * project.millimetres
     return {
         "link_id": np.array(network.link_ids, object),
         "kind": np.array(LINK_KINDS, object)[network.link_kinds],
@@ -102,5 +122,7 @@ def link_table(project: Project, network: Network) -> Columns:
         "to_node_id": ids[network.ends[:, 1]],
         "length_m": np.where(is_pipe, project.links(en.LENGTH) * project.metres, np.nan),
         "diameter_mm": np.where(network.link_kinds == en.PUMP, np.nan, diameter),
-        "roughness": np.where(is_pipe, project.links(en.ROUGHNESS) * to_mm, np.nan),
+        "roughness": np.where(
+            is_pipe, project.links(en.ROUGHNESS) * project.roughness_unit, np.nan
+        ),
     }

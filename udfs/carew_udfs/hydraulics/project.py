@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ FLOW_UNITS = (
     ("CMS", 1000.0),
 )
 SHOWN_ERRORS = 3
+WARNING_FILTERS = Lock()  # they are global, and threads would restore each other's
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,65 @@ class Project:
     def metres(self) -> float:
         return 1.0 if self.is_metric else FOOT
 
+    @property
+    def millimetres(self) -> float:
+        """Of a diameter."""
+        return 1.0 if self.is_metric else 25.4
+
+    @property
+    def formula(self) -> int:
+        return int(en.getoption(self.handle, en.HEADLOSSFORM))
+
+    @property
+    def roughness_unit(self) -> float:
+        """Darcy-Weisbach's is in mm or in thousandths of a foot; the others have no unit."""
+        return self.metres if self.formula == en.DW else 1.0
+
+    @property
+    def pressure_metres(self) -> float:
+        psi = 0.4333 / FOOT * en.getoption(self.handle, en.SP_GRAVITY)
+        per_metre = {
+            en.PSI: psi,
+            en.KPA: 6.895 * psi,
+            en.BAR: 0.068948 * psi,
+            en.METERS: 1,
+            en.FEET: 1 / FOOT,
+        }
+        return float(1 / per_metre[int(en.getoption(self.handle, en.PRESS_UNITS))])
+
+    @contextmanager
+    def restructuring(self) -> Iterator[None]:
+        """EPANET lets nodes and links change only while its solver is closed."""
+        en.closeH(self.handle)
+        try:
+            yield
+        finally:
+            en.openH(self.handle)
+
+    def add_junction(self, elevation: float) -> int:
+        """Its index from 1. It follows the other junctions, so tanks and reservoirs move up."""
+        node = int(en.addnode(self.handle, f"~carew{self.count(en.NODECOUNT)}", en.JUNCTION))
+        en.setnodevalue(self.handle, node, en.ELEVATION, elevation)
+        return node
+
+    def add_wide_link(self, kind: int, start: int, end: int) -> int:
+        """A link with no head loss to speak of. It is added under temporary ends, as EPANET takes
+        those by id and the wrapper cannot pass every id back."""
+        handle, name = self.handle, f"~carew{self.count(en.LINKCOUNT)}"
+        ends = [self.add_junction(0), self.add_junction(0)]
+        link = int(en.addlink(handle, name, kind, *(en.getnodeid(handle, end) for end in ends)))
+        en.setlinknodes(handle, link, *(n + 2 * (n >= ends[0]) for n in (start, end)))
+        for node in reversed(ends):
+            en.deletenode(handle, node, en.CONDITIONAL)
+        en.setlinkvalue(handle, link, en.DIAMETER, 3000 / self.millimetres)
+        if kind == en.PIPE:
+            en.setlinkvalue(handle, link, en.LENGTH, 1)
+        return link
+
+    def move_end(self, link: int, old: int, new: int) -> None:
+        ends = en.getlinknodes(self.handle, link)
+        en.setlinknodes(self.handle, link, *(new if end == old else end for end in ends))
+
     def count(self, kind: int) -> int:
         return int(en.getcount(self.handle, kind))
 
@@ -73,7 +134,7 @@ class Project:
 
     def solve(self) -> int:
         """Solve at the current time, and return it in seconds. Callers judge convergence."""
-        with warnings.catch_warnings():
+        with WARNING_FILTERS, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return int(en.runH(self.handle))
 
@@ -98,6 +159,7 @@ def opened(text: str, name: str) -> Iterator[Project]:
                 raise _rejection(name, text, found, str(error)) from None
             en.setstatusreport(handle, en.NO_REPORT)
             en.setreport(handle, "MESSAGES NO")
+            en.setqualtype(handle, en.NONE, "", "", "")  # a traced node could not be renumbered
             yield Project(handle, encoding)
         finally:
             en.deleteproject(handle)

@@ -1,5 +1,7 @@
 """Holds a project still, in the state that its extended run reaches at one time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +15,31 @@ from carew_udfs.hydraulics.project import Project
 # EPANET's own link states. Those under CLOSED are its doing, for a full tank or a pump's head.
 CLOSED, OPEN, ACTIVE = 2, 3, 4
 LONGEST_SEARCH_SECONDS = 7 * 86_400
+AT_LIMIT = 1e-4  # a level this near its limit, in the file's units, has reached it
+
+
+@dataclass(frozen=True)
+class Loads:
+    """What may differ from one solve to the next, besides the links that are closed."""
+
+    demand_lps: Floats  # by node; negative for a source
+    roughness: Floats  # by link
+    level_m: Floats  # by node; only a tank's counts, and it stays full, empty or neither
 
 
 @dataclass(frozen=True)
 class Snapshot:
+    network: Network
     seconds: int
+    loads: Loads
+    elevation_m: Floats
+    lowest_m: Floats  # the range of a tank's level
+    highest_m: Floats
+    stored_m3: Floats  # above the lowest level
+    is_empty: Bools
+    is_full: Bools  # and cannot overflow
     is_shut: Bools  # links closed by a status, a control or a rule
-    is_empty: Bools  # tanks at their lowest level
+    settings: Floats  # a pump's speed or a valve's setting in the file's units, else NaN
     commands: list[tuple[int, int, float]]  # (link, STATUS or SETTING, value), set before a solve
 
 
@@ -42,67 +62,171 @@ def peak_seconds(project: Project) -> int:
     return max(int(periods[np.argmax(demand)] * step - start), 0)
 
 
-def freeze(project: Project, network: Network, at_hour: float | None) -> Snapshot:
+def freeze(project: Project, at_hour: float | None, has_risers: bool = False) -> Snapshot:
     """Afterwards a solve at time 0 is a solve at `at_hour`. Of the controls, only those on a
-    junction's pressure are left, since only they act within a solve."""
+    junction's pressure are left, since only they act within a solve.
+
+    With `has_risers`, the last links each join a tank to a junction that takes its place, so that
+    closing one bypasses its tank. Pumps and valves are then set as they are when tanks run low.
+    """
     handle = project.handle
     seconds = peak_seconds(project) if at_hour is None else round(at_hour * 3600)
-    levels, states, settings = _run_to(project, seconds)
+    with extended_run(project, seconds):
+        levels = project.nodes(en.HEAD) - project.nodes(en.ELEVATION)
+        stored = project.nodes(en.TANKVOLUME) - project.nodes(en.MINVOLUME)
+        demand = project.nodes(en.FULLDEMAND)
+        if has_risers:
+            _run_low(project, seconds)
+        states, settings = project.links(en.PUMP_STATE), project.links(en.SETTING)
+    en.settimeparam(handle, en.PATTERNSTART, en.gettimeparam(handle, en.PATTERNSTART) + seconds)
+    en.settimeparam(handle, en.DURATION, 0)
+    _drop_controls(project)
+    if has_risers:
+        first, added = (
+            project.count(en.NODECOUNT) - project.count(en.TANKCOUNT),
+            _add_risers(project),
+        )
+        levels, stored, demand = (
+            np.insert(v, first, np.zeros(added)) for v in (levels, stored, demand)
+        )
+        states, settings = np.append(states, [OPEN] * added), np.append(settings, [0] * added)
 
+    network = Network.of(project)
+    demand *= network.is_junction
+    _hold_demands(project, demand)
+    lowest, highest = project.nodes(en.MINLEVEL), project.nodes(en.MAXLEVEL)
+    is_tank = (network.node_kinds == en.TANK) & (lowest < highest)
+    is_empty = is_tank & (levels <= lowest + AT_LIMIT)
+    is_full = is_tank & (levels >= highest - AT_LIMIT) & (project.nodes(en.CANOVERFLOW) == 0)
+    for tank in np.flatnonzero(is_tank).tolist():
+        level = lowest[tank] if is_empty[tank] else highest[tank] if is_full[tank] else levels[tank]
+        set_level(project, tank, level)
+
+    # A valve with a setting opens and closes by itself. One whose status is fixed reports none.
+    kinds = network.link_kinds
+    is_valve = (kinds > en.PUMP) & (kinds != en.GPV)
+    regulates = is_valve & ((settings != 0) | (states == ACTIVE))
+    is_shut = (states == CLOSED) & ~regulates & (kinds != en.CVPIPE)
+    settings = np.where(regulates | ((kinds == en.PUMP) & ~is_shut), settings, np.nan)
+    for pump in np.flatnonzero(kinds == en.PUMP).tolist():
+        en.setlinkvalue(handle, pump + 1, en.LINKPATTERN, 0)  # it would restart a failed pump
+    differs = (kinds > en.PIPE) | (is_shut != (project.links(en.INITSTATUS) == 0))
+    commands = [
+        (link + 1, en.STATUS, float(not is_shut[link]))
+        if np.isnan(settings[link])
+        else (link + 1, en.SETTING, float(settings[link]))
+        for link in np.flatnonzero(differs).tolist()
+    ]
+    metres, roughness = project.metres, project.links(en.ROUGHNESS) * project.roughness_unit
+    return Snapshot(
+        network,
+        seconds,
+        Loads(demand * project.lps, roughness * network.is_pipe, levels * metres),
+        project.nodes(en.ELEVATION) * metres,
+        lowest * metres,
+        highest * metres,
+        stored.clip(0) * is_tank * metres**3,
+        is_empty,
+        is_full,
+        is_shut,
+        settings,
+        commands,
+    )
+
+
+def set_level(project: Project, tank: int, level: float) -> None:
+    """In the file's units. At a limit, rounding decides both whether EPANET accepts the level and
+    whether it takes the tank as full or empty, so the limit is moved a hair to meet the level."""
+    handle, node = project.handle, tank + 1
+    lowest, highest = (en.getnodevalue(handle, node, end) for end in (en.MINLEVEL, en.MAXLEVEL))
+    inside = min(max(level, lowest + 1e-9), highest - 1e-9)
+    en.setnodevalue(handle, node, en.TANKLEVEL, inside)
+    if inside != level:
+        en.setnodevalue(handle, node, en.MINLEVEL if inside > level else en.MAXLEVEL, inside)
+
+
+@contextmanager
+def extended_run(project: Project, seconds: int) -> Iterator[None]:
+    """The file's own run, left open and solved at this time."""
+    handle = project.handle
+    en.setoption(handle, en.UNBALANCED, max(en.getoption(handle, en.UNBALANCED), 10))
+    en.openH(handle)
+    try:
+        en.initH(handle, en.NOSAVE)
+        try:
+            for _ in steps_until(project, seconds):
+                pass
+        except Exception as error:  # the toolkit raises nothing more specific
+            raise InputError(
+                f"EPANET cannot run the intact network to hour {seconds / 3600:g} ({error}). "
+                "Choose an earlier at_hour, or correct the model."
+            ) from None
+        yield
+    finally:
+        en.closeH(handle)
+
+
+def steps_until(project: Project, seconds: int) -> Iterator[int]:
+    """Carry an open run on. Each time that is yielded has been solved."""
+    handle = project.handle
+    en.settimeparam(handle, en.DURATION, seconds)
+    step = en.gettimeparam(handle, en.HYDSTEP)
+    while (now := project.solve()) < seconds:
+        yield now
+        en.settimeparam(handle, en.HYDSTEP, min(step, seconds - now))
+        en.nextH(handle)
+        en.settimeparam(handle, en.HYDSTEP, step)
+    yield now
+
+
+def _tanks(project: Project) -> list[int]:
+    nodes = project.count(en.NODECOUNT)
+    stores = range(nodes - project.count(en.TANKCOUNT), nodes)
+    return [node for node in stores if en.getnodetype(project.handle, node + 1) == en.TANK]
+
+
+def _run_low(project: Project, seconds: int) -> None:
+    """Let controls and rules answer to tanks that are nearly empty."""
+    lowest, highest = project.nodes(en.MINLEVEL), project.nodes(en.MAXLEVEL)
+    for tank in _tanks(project):
+        if lowest[tank] < highest[tank]:
+            set_level(project, tank, 0.98 * lowest[tank] + 0.02 * highest[tank])
+    rule_step = en.gettimeparam(project.handle, en.RULESTEP) if project.count(en.RULECOUNT) else 0
+    for _ in steps_until(project, seconds + rule_step):
+        pass
+
+
+def _drop_controls(project: Project) -> None:
+    handle, is_enabled = project.handle, en.intArray(1)
     for rule in range(project.count(en.RULECOUNT), 0, -1):
         en.deleterule(handle, rule)
     for control in range(project.count(en.CONTROLCOUNT), 0, -1):
         node = en.getcontrol(handle, control)[3]
-        is_enabled = en.intArray(1)
         en.getcontrolenabled(handle, control, is_enabled)
-        if node == 0 or network.node_kinds[node - 1] != en.JUNCTION or not is_enabled[0]:
+        if node == 0 or en.getnodetype(handle, node) != en.JUNCTION or not is_enabled[0]:
             en.deletecontrol(handle, control)
-    kinds = network.link_kinds
-    for pump in np.flatnonzero(kinds == en.PUMP).tolist():
-        en.setlinkvalue(handle, pump + 1, en.LINKPATTERN, 0)  # it would restart a failed pump
-    lowest, highest = project.nodes(en.MINLEVEL), project.nodes(en.MAXLEVEL)
-    is_tank = network.node_kinds == en.TANK
-    for tank in np.flatnonzero(is_tank).tolist():
-        level = np.clip(levels[tank], lowest[tank] + 1e-7, highest[tank] - 1e-7)
-        if lowest[tank] < highest[tank]:
-            en.setnodevalue(handle, tank + 1, en.TANKLEVEL, level)
-    en.settimeparam(handle, en.PATTERNSTART, en.gettimeparam(handle, en.PATTERNSTART) + seconds)
-    en.settimeparam(handle, en.DURATION, 0)
-
-    # A valve with a setting opens and closes by itself. One whose status is fixed reports none.
-    is_valve = (kinds > en.PUMP) & (kinds != en.GPV)
-    regulates = is_valve & ((settings != 0) | (states == ACTIVE))
-    is_shut = (states == CLOSED) & ~regulates & (kinds != en.CVPIPE)
-    commands = []
-    for link in np.flatnonzero(
-        (kinds > en.PIPE) | (is_shut != (project.links(en.INITSTATUS) == 0))
-    ).tolist():
-        if regulates[link] or (kinds[link] == en.PUMP and not is_shut[link]):
-            commands.append((link + 1, en.SETTING, float(settings[link])))
-        else:
-            commands.append((link + 1, en.STATUS, float(not is_shut[link])))
-    is_empty = is_tank & (levels <= lowest + 1e-4) & (lowest < highest)
-    return Snapshot(seconds, is_shut, is_empty, commands)
 
 
-def _run_to(project: Project, seconds: int) -> tuple[Floats, Floats, Floats]:
-    """Tank levels, link states and settings, from the file's own run."""
+def _add_risers(project: Project) -> int:
+    ends, tanks = Network.of(project).ends, _tanks(project)
+    for added, tank in enumerate(tanks):
+        junction = project.add_junction(
+            en.getnodevalue(project.handle, tank + added + 1, en.ELEVATION)
+        )
+        for link in np.flatnonzero((ends == tank).any(axis=1)).tolist():
+            project.move_end(link + 1, tank + added + 2, junction)
+        project.add_wide_link(en.PIPE, tank + added + 2, junction)
+    return len(tanks)
+
+
+def _hold_demands(project: Project, demand: Floats) -> None:
+    """Afterwards a junction's first base demand is all of its demand."""
     handle = project.handle
-    en.settimeparam(handle, en.DURATION, seconds)
-    en.setoption(handle, en.UNBALANCED, max(en.getoption(handle, en.UNBALANCED), 10))
-    step = en.gettimeparam(handle, en.HYDSTEP)
-    en.openH(handle)
-    try:
-        en.initH(handle, en.NOSAVE)
-        while (now := project.solve()) < seconds:
-            en.settimeparam(handle, en.HYDSTEP, min(step, seconds - now))
-            en.nextH(handle)
-        levels = project.nodes(en.HEAD) - project.nodes(en.ELEVATION)
-        return levels, project.links(en.PUMP_STATE), project.links(en.SETTING)
-    except Exception as error:  # the toolkit raises nothing more specific
-        raise InputError(
-            f"EPANET cannot run the intact network to hour {seconds / 3600:g} ({error}). "
-            "Choose an earlier at_hour, or correct the model."
-        ) from None
-    finally:
-        en.closeH(handle)
+    en.addpattern(handle, "~carew")
+    flat = project.count(en.PATCOUNT)
+    en.setoption(handle, en.DEMANDMULT, 1)
+    for node in np.flatnonzero(demand).tolist():
+        for kind in range(2, en.getnumdemands(handle, node + 1) + 1):
+            en.setbasedemand(handle, node + 1, kind, 0)
+        en.setbasedemand(handle, node + 1, 1, demand[node])
+        en.setdemandpattern(handle, node + 1, 1, flat)

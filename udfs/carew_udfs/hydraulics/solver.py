@@ -1,31 +1,63 @@
 """What every reliability method asks of a hydraulic engine."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
 
 from carew_udfs.arrays import Bools, Floats
-from carew_udfs.hydraulics.network import Network
+from carew_udfs.hydraulics.snapshot import Loads, Snapshot
+
+if TYPE_CHECKING:
+    from carew_udfs.hydraulics.fast.model import Model
 
 Scenario = Sequence[int]  # the links that are closed
 
 
 @dataclass(frozen=True)
-class Solution:
-    """One value per node. A node that is cut off has no water, and NaN for its pressure."""
+class Demand:
+    """How demand answers to pressure: as a square root between two, unless it `is_fixed`."""
 
-    pressure_m: Floats
+    minimum_pressure_m: float = 0
+    required_pressure_m: float = 25
+    is_fixed: bool = False
+    has_elevated_nodes: bool = False  # whether water stops at a high point under suction
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """A row for each scenario. A node that is cut off has no water, and NaN for its pressure."""
+
+    pressure_m: Floats  # scenarios × nodes
     delivered_lps: Floats
     is_cut_off: Bools
-    converged: bool  # if not, only `is_cut_off` holds
+    flow_lps: Floats  # scenarios × links
+    converged: Bools  # if not, only `is_cut_off` holds
+    is_fast: Bools  # else EPANET solved it
+
+    @classmethod
+    def blank(cls, count: int, snapshot: Snapshot) -> "Solutions":
+        nodes, links = (count, len(snapshot.elevation_m)), (count, len(snapshot.is_shut))
+        flags = np.zeros(count, bool), np.zeros(count, bool)
+        return cls(np.empty(nodes), np.empty(nodes), np.empty(nodes, bool), np.empty(links), *flags)
+
+    def put(self, rows: Sequence[int], other: "Solutions") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
 
 
 class Solver(Protocol):
     @property
-    def network(self) -> Network: ...
+    def snapshot(self) -> Snapshot: ...
 
     @property
-    def intact(self) -> Solution: ...
+    def model(self) -> "Model":
+        """The snapshot's equations and graph."""
 
-    def solve(self, scenarios: Iterable[Scenario]) -> Iterator[Solution]:
-        """One at a time, so that no caller need hold them all. None depends on those before it."""
+    @property
+    def intact(self) -> Solutions:
+        """One row."""
+
+    def solve(self, scenarios: Sequence[Scenario], loads: Loads | None = None) -> Solutions:
+        """One batch, under `loads` or else the snapshot's. No row depends on any other."""

@@ -1,0 +1,2 @@
+-- One row: the hydraulic model, as read_epanet gives it.
+from given_network

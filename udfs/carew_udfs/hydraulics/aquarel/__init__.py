@@ -1,0 +1,1 @@
+"""Aquarel: the links, and pairs of links, whose failure drops a node to a lower pressure class."""

@@ -1,0 +1,68 @@
+"""How long tanks last after a failure, by EPANET's extended run."""
+
+import numpy as np
+from epanet import toolkit as en
+
+from carew_udfs.arrays import Ints
+from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.snapshot import extended_run, steps_until
+from carew_udfs.hydraulics.solver import Solver
+from carew_udfs.hydraulics.sweep import Setup
+
+EMPTY = 0.01  # above the lowest level, in the file's units
+
+
+def hours_to_empty(setup: Setup, solver: Solver, item: tuple[list[int], Ints, float]) -> float:
+    """`item` is the links that fail at the snapshot's time, the tanks to watch and for how many
+    hours. Infinite if one of the tanks outlasts those, and NaN if EPANET cannot say."""
+    closed, tanks, hours = item
+    start, demand = solver.snapshot.seconds, setup.demand
+    with setup.source.project() as project, extended_run(project, start):
+        handle, unit = project.handle, project.pressure_metres
+        low, high = demand.minimum_pressure_m / unit, demand.required_pressure_m / unit
+        en.setdemandmodel(handle, en.PDA, low, high, 0.5)
+        en.setoption(handle, en.EMITBACKFLOW, 0)
+        en.setoption(handle, en.TRIALS, 200)
+        for link in closed:
+            _fail(project, link + 1)
+        floors = {
+            tank + 1: EMPTY
+            + sum(en.getnodevalue(handle, tank + 1, code) for code in (en.ELEVATION, en.MINLEVEL))
+            for tank in tanks.tolist()
+        }
+        try:
+            for now in steps_until(project, start + round(3600 * hours)):
+                floors = {
+                    n: floor
+                    for n, floor in floors.items()
+                    if en.getnodevalue(handle, n, en.HEAD) > floor
+                }
+                if not floors:
+                    return (now - start) / 3600
+        except Exception:  # the toolkit raises nothing more specific
+            return np.nan
+    return np.inf
+
+
+def _fail(project: Project, link: int) -> None:
+    """For the rest of the run, whatever the controls and rules say."""
+    handle = project.handle
+    for control in range(1, project.count(en.CONTROLCOUNT) + 1):
+        if en.getcontrol(handle, control)[1] == link:
+            en.setcontrolenabled(handle, control, 0)
+    for rule in range(1, project.count(en.RULECOUNT) + 1):
+        _, thens, elses, _ = en.getrule(handle, rule)
+        for count, get, put in (
+            (thens, en.getthenaction, en.setthenaction),
+            (elses, en.getelseaction, en.setelseaction),
+        ):
+            for action in range(1, count + 1):
+                if get(handle, rule, action)[0] == link:
+                    put(handle, rule, action, link, en.R_IS_CLOSED, en.MISSING)
+    kind = en.getlinktype(handle, link)
+    if kind == en.PUMP:
+        en.setlinkvalue(handle, link, en.LINKPATTERN, 0)
+    if kind == en.CVPIPE:  # it takes no status, and its type cannot change during a run
+        en.setlinkvalue(handle, link, en.DIAMETER, 1 / project.millimetres)
+    else:
+        en.setlinkvalue(handle, link, en.STATUS, 0)

@@ -1,0 +1,93 @@
+"""The pairs of links that together cut off a node which neither cuts off alone.
+
+With one link closed, the other is then a bridge: the only way into some node, apart from ways that
+pass that node first. The dominator tree gives all bridges at once, one-way links included.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from carew_udfs.arrays import Bools, Ints
+from carew_udfs.hydraulics.fast.compiling import compiled
+from carew_udfs.hydraulics.fast.factor import Structure
+from carew_udfs.hydraulics.fast.reach import can_pass
+
+
+def disconnecting_pairs(
+    structure: Structure, passes: NDArray[np.uint8], is_source: Bools
+) -> Iterator[tuple[int, Ints]]:
+    """Each link, and its partners. `is_source` is by place."""
+    passes, sources = passes.copy(), np.flatnonzero(is_source)
+    work, (alone, sizes) = (
+        np.zeros((4, len(is_source) + 1), np.int64),
+        np.zeros((2, len(passes)), np.int64),
+    )
+    _bridges(structure, passes, sources, work, alone)
+    for link in np.flatnonzero(passes).tolist():
+        ways, passes[link] = passes[link], 0
+        _bridges(structure, passes, sources, work, sizes)
+        passes[link] = ways
+        yield link, np.flatnonzero(sizes > alone)
+
+
+@compiled
+def _common(dominator: Ints, first: int, second: int) -> int:
+    while first != second:
+        if first > second:
+            first = dominator[first]
+        else:
+            second = dominator[second]
+    return first
+
+
+@compiled
+def _bridges(
+    structure: Structure, passes: NDArray[np.uint8], sources: Ints, work: Ints, sizes: Ints
+) -> None:
+    """Fill in how many nodes each link cuts off. Nodes are numbered as a breadth-first search
+    meets them, from 0 for a root above the sources; a dominator then has a lower number."""
+    number, places, dominator, below = work[0], work[1], work[2], work[3]
+    starts, links, others = (
+        structure.incident_starts,
+        structure.incident_links,
+        structure.incident_others,
+    )
+    for place in range(len(number)):
+        number[place], below[place] = -1, 1
+    for link in range(len(sizes)):
+        sizes[link] = 0
+    count, done = 1, 1
+    for place in sources:
+        number[place], places[count], dominator[count] = count, place, 0
+        count += 1
+    while done < count:
+        for at in range(starts[places[done]], starts[places[done] + 1]):
+            if number[others[at]] < 0 and can_pass(structure, passes, links[at], places[done]):
+                number[others[at]], places[count], dominator[count] = count, others[at], done
+                count += 1
+        done += 1
+
+    has_changed, is_backward = True, True
+    while has_changed:  # alternately, so that a change runs round a long loop in one pass
+        has_changed = False
+        for turn in range(1, count):
+            node = count - turn if is_backward else turn
+            for at in range(starts[places[node]], starts[places[node] + 1]):
+                if number[others[at]] > 0 and can_pass(structure, passes, links[at], others[at]):
+                    common = _common(dominator, dominator[node], number[others[at]])
+                    has_changed |= common != dominator[node]
+                    dominator[node] = common
+        is_backward = not is_backward
+
+    for node in range(count - 1, len(sources), -1):
+        below[dominator[node]] += below[node]
+        ways = way = 0
+        for at in range(starts[places[node]], starts[places[node] + 1]):
+            other = number[others[at]]
+            is_inlet = other > 0 and can_pass(structure, passes, links[at], others[at])
+            if is_inlet and _common(dominator, node, other) != node:
+                ways, way = ways + 1, links[at]
+        if ways == 1:
+            sizes[way] = below[node]

@@ -1,0 +1,83 @@
+"""A snapshot, ready for the kernels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from epanet import toolkit as en
+
+from carew_udfs.arrays import Floats
+from carew_udfs.hydraulics.fast.equations import Equations
+from carew_udfs.hydraulics.fast.factor import Linear, Structure, structure_of
+from carew_udfs.hydraulics.fast.losses import CURVE
+from carew_udfs.hydraulics.fast.newton import Work, draw_all
+from carew_udfs.hydraulics.fast.reach import PASSES_BACKWARD, PASSES_FORWARD, Reach
+from carew_udfs.hydraulics.fast.tangents import Ranges, System
+from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.snapshot import Loads, Snapshot
+from carew_udfs.hydraulics.solver import Demand
+
+
+@dataclass(frozen=True)
+class Model:
+    snapshot: Snapshot
+    demand: Demand
+    equations: Equations
+    structure: Structure
+    reach: Reach  # of the intact network
+
+    @classmethod
+    def of(cls, project: Project, snapshot: Snapshot, demand: Demand) -> "Model":
+        equations, network = Equations.of(project, snapshot), snapshot.network
+        nodes, links = len(network.node_ids), len(network.link_ids)
+        extra = len(equations.ground_m)
+        structure = structure_of(equations.ends, int(network.is_junction.sum()), nodes + extra)
+        passes = np.zeros(links + extra, np.uint8)
+        start_empty, end_empty = snapshot.is_empty[network.ends.T]
+        passes[:links] = ~snapshot.is_shut * (
+            PASSES_FORWARD * ~start_empty + PASSES_BACKWARD * (network.is_two_way & ~end_empty)
+        )
+        is_source = np.zeros(nodes + extra, bool)
+        is_stored = ~network.is_junction & ~snapshot.is_empty
+        is_source[structure.place_of_node[:nodes]] = is_stored | (snapshot.loads.demand_lps < 0)
+        return cls(snapshot, demand, equations, structure, Reach.of(structure, passes, is_source))
+
+    def placed(self, by_node: Floats, beyond: Floats | float = 0) -> Floats:
+        """`beyond` is for the emitters' nodes."""
+        values = np.empty(len(self.structure.place_of_node))
+        values[self.structure.place_of_node[: len(by_node)]], values[len(by_node) :] = (
+            by_node,
+            beyond,
+        )
+        return values
+
+    def system(self, loads: Loads) -> System:
+        laws, regulation, demand = (
+            self.equations.laws(loads.roughness),
+            self.equations.regulation,
+            self.demand,
+        )
+        dry = self.snapshot.elevation_m + demand.minimum_pressure_m
+        return System(
+            laws,
+            regulation,
+            np.flatnonzero((regulation.kind > 0) | (laws.form == CURVE)),
+            self.placed(loads.demand_lps),
+            self.placed(np.where((loads.demand_lps > 0) & (not demand.is_fixed), dry, -np.inf)),
+            float(demand.required_pressure_m - demand.minimum_pressure_m),
+        )
+
+    def drawn(self, system: System, loads: Loads, pressure_m: Floats, flow_lps: Floats) -> Work:
+        """The system's lines at these pressures and flows."""
+        snapshot, equations, structure = self.snapshot, self.equations, self.structure
+        pressure = np.where(snapshot.network.is_junction, np.nan_to_num(pressure_m), loads.level_m)
+        work = Work(Linear.blank(structure), Ranges.blank(structure), self.reach)
+        work.linear.heads[:] = self.placed(snapshot.elevation_m + pressure, equations.ground_m)
+        emitters, laws = slice(len(flow_lps), None), system.laws
+        emitted = pressure[equations.ends[emitters, 0]].clip(0) / laws.resistance[emitters]
+        flows = np.append(flow_lps, emitted ** (1 / laws.exponent[emitters]))
+        draw_all(system, structure, work, equations.is_shut, flows)
+        return work
+
+
+def has_leakage(project: Project) -> bool:
+    return bool((project.links(en.LEAK_AREA) + project.links(en.LEAK_EXPAN)).any())

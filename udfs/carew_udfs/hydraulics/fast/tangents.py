@@ -1,0 +1,229 @@
+"""Each link and demand as a straight line, with the range of heads in which that line holds."""
+
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from carew_udfs.arrays import Floats, Ints
+from carew_udfs.hydraulics.fast.compiling import compiled
+from carew_udfs.hydraulics.fast.equations import (
+    BACKWARD,
+    CFS,
+    FCV,
+    PRV,
+    PSV,
+    Regulation,
+)
+from carew_udfs.hydraulics.fast.factor import STALE, Linear, Structure
+from carew_udfs.hydraulics.fast.losses import CONSTANT_POWER, TOLERANCE_M, Laws, head_loss
+from carew_udfs.hydraulics.project import FOOT
+
+OPEN, CLOSED, ACTIVE, REMOVED = range(4)  # a removed link is shut, failed or dry, and stays so
+LEAK = 1e-8 * CFS / FOOT  # the conductance that EPANET leaves a link which has closed itself
+PIN = 1e7
+STATE_M, STATE_LPS = 0.0005 * FOOT, 0.0001 * CFS  # EPANET's tolerances for a change of state
+BALANCE_LPS = 1e-3
+
+
+class System(NamedTuple):
+    """What stays the same through a batch. Demands are by place."""
+
+    laws: Laws
+    regulation: Regulation
+    watched: Ints  # the links that have states or curves, and are checked at every step
+    demand_lps: Floats
+    dry_head: Floats  # below which a junction gets nothing; -inf if its demand is fixed
+    span_m: float  # from there to where it gets all
+
+
+class Ranges(NamedTuple):
+    """The drops, and the heads, between which the present lines are within the tolerance."""
+
+    link_low: Floats
+    link_high: Floats
+    node_low: Floats
+    node_high: Floats
+    states: Ints
+    flows: Floats  # at which each link's line was drawn
+
+    @classmethod
+    def blank(cls, structure: Structure) -> "Ranges":
+        links, places = len(structure.starts), len(structure.place_of_node)
+        low, high = np.full(links, -inf), np.full(links, inf)
+        nodes = np.full(places, -inf), np.full(places, inf)
+        return cls(low, high, *nodes, np.full(links, OPEN), np.zeros(links))
+
+
+@compiled
+def _set_link(
+    structure: Structure, linear: Linear, link: int, base: float, conductance: float
+) -> None:
+    linear.link_base[link], linear.link_conductance[link] = base, conductance
+    linear.flags[structure.starts[link]] |= STALE
+    linear.flags[structure.ends[link]] |= STALE
+
+
+@compiled
+def draw_link(
+    laws: Laws, structure: Structure, linear: Linear, ranges: Ranges, link: int, flow: float
+) -> None:
+    """The tangent at `flow`, made a little steeper where it is nearly flat."""
+    loss, slope = head_loss(laws, link, flow)
+    reach = laws.reach_lps[link]
+    width = max(slope * reach, TOLERANCE_M / 4)
+    _set_link(structure, linear, link, flow - loss * (reach / width), reach / width)
+    ranges.link_low[link], ranges.link_high[link] = loss - width, loss + width
+    ranges.flows[link] = flow
+
+
+@compiled
+def set_state(
+    system: System,
+    structure: Structure,
+    linear: Linear,
+    ranges: Ranges,
+    link: int,
+    state: int,
+    flow: float,
+) -> None:
+    """For a watched link, or one that is removed. An active PRV or PSV pins the head at one end,
+    and takes `flow` through; what the pin then supplies corrects that flow in the next step."""
+    kind, target = system.regulation.kind[link], system.regulation.target[link]
+    if kind in (PRV, PSV) and ACTIVE in (state, ranges.states[link]):
+        place = structure.ends[link] if kind == PRV else structure.starts[link]
+        linear.pin_conductance[place], linear.pin_head[place] = PIN * (state == ACTIVE), target
+    ranges.states[link] = state
+    if state == OPEN:
+        draw_link(system.laws, structure, linear, ranges, link, flow)
+    else:
+        _set_link(structure, linear, link, flow * (state == ACTIVE), LEAK * (state != REMOVED))
+    ranges.link_low[link], ranges.link_high[link] = -inf, inf
+
+
+@compiled
+def review_link(
+    system: System,
+    structure: Structure,
+    linear: Linear,
+    ranges: Ranges,
+    link: int,
+    may_switch: bool,
+) -> tuple[bool, bool]:
+    """Whether a watched link's line had to be drawn again, and whether its state was wrong."""
+    state, kind = ranges.states[link], system.regulation.kind[link]
+    if state == REMOVED:
+        return False, False
+    upper, lower = linear.heads[structure.starts[link]], linear.heads[structure.ends[link]]
+    flow = linear.link_base[link] + linear.link_conductance[link] * (upper - lower)
+    target, surplus = system.regulation.target[link], 0.0
+    if state == ACTIVE and kind != FCV:
+        surplus = PIN * (target - lower if kind == PRV else upper - target)
+    flow += surplus
+    due = _due_state(system, link, state, flow, upper, lower)
+    if due != state and may_switch:
+        if kind == FCV and due == ACTIVE:
+            flow = target
+        elif state == CLOSED:
+            flow = 0.0 if due == ACTIVE else system.regulation.usual_lps[link]
+            flow *= -1 if kind == BACKWARD else 1
+        set_state(system, structure, linear, ranges, link, due, flow)
+        return True, True
+    if state == OPEN:
+        is_off = abs(head_loss(system.laws, link, flow)[0] - (upper - lower)) > TOLERANCE_M
+        if system.laws.form[link] == CONSTANT_POWER and flow < ranges.flows[link] / 2:
+            flow, is_off = ranges.flows[link] / 2, True
+    else:
+        is_off = abs(surplus) > BALANCE_LPS / 2
+    if is_off:
+        set_state(
+            system,
+            structure,
+            linear,
+            ranges,
+            link,
+            state,
+            flow - (state == ACTIVE) * LEAK * (upper - lower),
+        )
+    return is_off, due != state
+
+
+@compiled
+def _due_state(
+    system: System, link: int, state: int, flow: float, upper: float, lower: float
+) -> int:
+    kind, target = system.regulation.kind[link], system.regulation.target[link]
+    open_loss = system.laws.minor[link] * flow * flow
+    if kind == FCV:
+        if state == OPEN:
+            return ACTIVE if flow > target else OPEN
+        return OPEN if upper - lower < -STATE_M else ACTIVE
+    if kind in (PRV, PSV):
+        # How far the head that the valve guards is on the safe side of its setting.
+        margin = target - lower if kind == PRV else upper - target
+        if state == CLOSED:
+            if margin <= STATE_M or upper - lower <= STATE_M:
+                return CLOSED
+            return ACTIVE if upper - lower > margin else OPEN
+        if flow < -STATE_LPS:
+            return CLOSED
+        if state == ACTIVE:
+            return OPEN if upper - lower - margin < open_loss - STATE_M else ACTIVE
+        return ACTIVE if margin < -STATE_M else OPEN
+    if kind == 0 or target == -inf:
+        return OPEN
+    way = -1 if kind == BACKWARD else 1
+    push = way * (upper - lower) - target
+    if state == CLOSED:
+        return OPEN if push > STATE_M else CLOSED
+    return CLOSED if way * flow < -STATE_LPS or (target < 0 and push < -STATE_M) else OPEN
+
+
+@compiled
+def draw_demand(system: System, linear: Linear, ranges: Ranges, place: int, share: float) -> None:
+    """The line for a junction that gets this share of its demand: flat beyond 0 and 1."""
+    demand, dry, span = system.demand_lps[place], system.dry_head[place], system.span_m
+    conductance, base = 0.0, demand * (share > 0)
+    if share > 1:
+        low, high = dry + span - TOLERANCE_M, inf
+    elif share <= 0:
+        low, high = -inf, dry + TOLERANCE_M / 100
+    else:
+        reach = sqrt(0.75 * TOLERANCE_M / span)
+        head, slope = dry + span * share * share, max(2 * span * share, TOLERANCE_M / 4 / reach)
+        conductance, base = demand / slope, demand * (share - head / slope)
+        low, high = (
+            head - slope * min(reach, share + 1e-7),
+            head + slope * min(reach, 1 + 1e-7 - share),
+        )
+    linear.node_base[place], linear.node_conductance[place] = base, conductance
+    ranges.node_low[place], ranges.node_high[place] = low, high
+    linear.flags[place] |= STALE
+
+
+@compiled
+def review_demand(
+    system: System, linear: Linear, ranges: Ranges, place: int, is_wary: bool
+) -> None:
+    """For a junction whose head has left its range. When wary, a share moves in small steps."""
+    head, demand = linear.heads[place], system.demand_lps[place]
+    share = (linear.node_base[place] + linear.node_conductance[place] * head) / demand
+    if linear.node_conductance[place] == 0:
+        by_head = sqrt(max(head - system.dry_head[place], 0) / system.span_m)
+        share = max(by_head, 0.5) if share > 0 else min(by_head, 0.1 if is_wary else 0.5)
+    elif share <= 0:
+        before = demand / linear.node_conductance[place] / (2 * system.span_m)
+        if before > (0.02 if is_wary else 0.2):
+            share = before / 4
+    draw_demand(system, linear, ranges, place, share)
+
+
+@compiled
+def dry_out(
+    system: System, structure: Structure, linear: Linear, ranges: Ranges, place: int
+) -> None:
+    """Take a junction that no water reaches out of the system."""
+    for at in range(structure.incident_starts[place], structure.incident_starts[place + 1]):
+        set_state(system, structure, linear, ranges, structure.incident_links[at], REMOVED, 0.0)
+    linear.node_base[place], linear.node_conductance[place] = 0, 1
+    ranges.node_low[place], ranges.node_high[place] = -inf, inf

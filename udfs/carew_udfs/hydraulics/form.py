@@ -1,0 +1,129 @@
+"""Capacity reliability by the first-order reliability method (Xu, Tickle and Goulter).
+
+Each demand and each pipe's roughness is an independent normal, x = mean·(1 + cv·y). A node fails
+where g(y) = pressure - minimum < 0. β is the distance from y = 0 to the nearest such point, β·α,
+and is negative if the mean state fails. The reliability is Φ(β).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from carew_udfs.arrays import Floats, Ints
+from carew_udfs.hydraulics.fast.adjoint import head_gradient
+from carew_udfs.hydraulics.relnet import LEAST_ROUGHNESS_SHARE
+from carew_udfs.hydraulics.snapshot import Snapshot
+from carew_udfs.hydraulics.solver import Solver
+
+LARGEST_BETA = 8.0  # Φ(-8) is 6e-16
+MOST_STEPS, MOST_HALVINGS = 40, 8
+CLOSE = 0.003  # to the design point. The error in β goes with its square
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    beta: float  # NaN if the search failed
+    alpha: Floats  # for the nodes' demands, then the links' roughnesses
+    steps: int
+
+
+@dataclass(frozen=True)
+class Capacity:
+    minimum_pressure_m: float
+    demand_cv: float
+    roughness_cv: float
+
+    def means_and_deviations(self, snapshot: Snapshot) -> tuple[Floats, Floats]:
+        demand, roughness = snapshot.loads.demand_lps, snapshot.loads.roughness
+        deviations = np.append(self.demand_cv * demand.clip(0), self.roughness_cv * roughness)
+        return np.append(demand, roughness), deviations
+
+    def margin(self, solver: Solver, node: int, point: Floats) -> tuple[float, Floats]:
+        """g and its gradient; NaN where the network cannot be balanced."""
+        mean, count = solver.snapshot.loads, len(solver.snapshot.elevation_m)
+        means, deviations = self.means_and_deviations(solver.snapshot)
+        values = means + deviations * point
+        roughness = np.maximum(values[count:], LEAST_ROUGHNESS_SHARE * mean.roughness)
+        loads = replace(mean, demand_lps=values[:count], roughness=roughness)
+        found = solver.solve([()], loads) if point.any() else solver.intact
+        if not (found.converged[0] and np.isfinite(found.pressure_m[0, node])):
+            return np.nan, point
+        by_demand, by_log_roughness = head_gradient(
+            solver.model, loads, found.pressure_m[0], found.flow_lps[0], node
+        )
+        slopes = np.append(by_demand, by_log_roughness / np.maximum(roughness, 1e-300))
+        return found.pressure_m[0, node] - self.minimum_pressure_m, slopes * deviations
+
+    def design_point(self, solver: Solver, node: int) -> DesignPoint:
+        """Hasofer-Lind steps, halved until the merit ½·|y|² + c·|g| falls. A node that holds, or
+        fails, as far out as LARGEST_BETA is given that."""
+        point = np.zeros(len(solver.snapshot.elevation_m) + len(solver.snapshot.is_shut))
+        if solver.intact.is_cut_off[0, node]:
+            return DesignPoint(-LARGEST_BETA, point, 0)
+        margin, gradient = self.margin(solver, node, point)
+        side = np.sign(margin) or 1.0
+        for step in range(MOST_STEPS if np.isfinite(margin) else 0):
+            size = float(np.linalg.norm(gradient))
+            if size < 1e-7:  # a valve or a tank holds its pressure
+                return DesignPoint(side * LARGEST_BETA, 0 * point, step)
+            alpha = -gradient / size
+            estimate = float(alpha @ point + margin / size)
+            beta = float(np.clip(estimate, -LARGEST_BETA, LARGEST_BETA))
+            aim = beta * alpha
+            distance = np.linalg.norm(aim - point)
+            is_far = abs(beta) == LARGEST_BETA and (
+                distance < 2 or abs(estimate) > 2 * LARGEST_BETA
+            )
+            if (step and is_far) or distance < CLOSE:
+                return DesignPoint(beta, alpha, step)
+            weight = 2 * max(abs(estimate), float(np.linalg.norm(point)), 1) / size
+            merit = point @ point / 2 + weight * abs(margin)
+            for halvings in range(MOST_HALVINGS):
+                trial = point + (aim - point) / 2**halvings
+                found, slopes = self.margin(solver, node, trial)
+                if trial @ trial / 2 + weight * abs(found) < merit:
+                    break
+            else:  # at a kink, as where a valve changes state, no step helps
+                is_there = abs(margin) < 0.01 * size or abs(beta) == LARGEST_BETA
+                if is_there or not np.isfinite(found):
+                    return DesignPoint(beta if is_there else np.nan, alpha, step)
+            point, margin, gradient = trial, found, slopes
+        return DesignPoint(np.nan, np.nan * point, MOST_STEPS)
+
+
+def betas(capacity: Capacity, solver: Solver, nodes: Ints) -> list[tuple[float, int]]:
+    points = (capacity.design_point(solver, node) for node in nodes.tolist())
+    return [(point.beta, point.steps) for point in points]
+
+
+def sensitivities(point: DesignPoint, deviations: Floats) -> tuple[Floats, Floats]:
+    """∂β/∂mean = -α/σ and ∂β/∂σ = -β·α²/σ, for each variable; 0 for one that does not vary."""
+    per_deviation = np.divide(point.alpha, deviations, out=0 * deviations, where=deviations > 0)
+    return -per_deviation, -point.beta * point.alpha * per_deviation
+
+
+def relining_gains(
+    capacity: Capacity, roughness: float, cv: float, weights: Floats, solver: Solver, nodes: Ints
+) -> tuple[Floats, Floats]:
+    """For these nodes: each one's β, and by link Σ weight·φ(β)·Δβ if it were relined."""
+    means, deviations = capacity.means_and_deviations(solver.snapshot)
+    found, gains = np.zeros(len(nodes)), np.zeros(len(means))
+    for row, node in enumerate(nodes.tolist()):
+        point = capacity.design_point(solver, node)
+        found[row] = point.beta
+        if np.isfinite(point.beta):
+            by_mean, by_deviation = sensitivities(point, deviations)
+            change = by_mean * (roughness - means) + by_deviation * (cv * roughness - deviations)
+            gains += weights[node] * density(point.beta) * change
+    return found, gains[len(weights) :]
+
+
+def density(beta: float) -> float:
+    return float(np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def overall_beta(betas: Floats, shares: Floats) -> float:
+    """The index of the weighted mean reliability, worked out in the nearer tail."""
+    holds, fails = shares @ special.ndtr(betas), shares @ special.ndtr(-betas)
+    return float(special.ndtri(holds) if holds < fails else -special.ndtri(fails))

@@ -1,0 +1,106 @@
+"""Runs batches of scenarios: on this machine's threads, or on a cluster."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+from carew_udfs.hydraulics.epanet_solver import EpanetSolver
+from carew_udfs.hydraulics.snapshot import Snapshot, freeze
+from carew_udfs.hydraulics.solver import Demand, Solver
+from carew_udfs.hydraulics.source import Source
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Engine = Literal["auto", "epanet"]
+BATCH_VALUES, LARGEST_BATCH = 300_000, 200
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that it takes to build a solver, here or on another machine."""
+
+    source: Source
+    at_hour: float | None = None
+    demand: Demand = field(default_factory=Demand)
+    engine: Engine = "auto"
+    has_risers: bool = False
+
+    @contextmanager
+    def reference(self) -> Iterator[EpanetSolver]:
+        with self.source.project() as project:
+            yield EpanetSolver(project, freeze(project, self.at_hour, self.has_risers), self.demand)
+
+    @contextmanager
+    def solver(self) -> Iterator[Solver]:
+        with self.reference() as reference:
+            if self.engine == "epanet":
+                yield reference
+            else:
+                from carew_udfs.hydraulics.fast.solver import FastSolver
+
+                fast = FastSolver(reference)
+                yield fast if fast.agrees else reference
+
+
+@dataclass(frozen=True)
+class Sweep:
+    setup: Setup
+    solver: Solver
+    threads: int | None = None  # by default, one for each core
+    scheduler: str | None = None  # the address of a Dask cluster
+    watch: Callable[[int, int], None] = lambda done, total: None  # it may raise, to stop the sweep
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.solver.snapshot
+
+    def batches(self, count: int, cost: int = 1) -> list[slice]:
+        """For so many scenarios, that each take `cost` solves. They are the same on any machine."""
+        size = max(min(BATCH_VALUES // len(self.snapshot.is_shut), LARGEST_BATCH) // cost, 1)
+        return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+    def map(
+        self, task: Callable[[Solver, Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        """In order. A task boils its solutions down where they are solved, so it must pickle."""
+        for done, result in enumerate(self._results(task, items), 1):
+            self.watch(done, len(items))
+            yield result
+
+    def _results(
+        self, task: Callable[[Solver, Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        if self.scheduler is not None:
+            from carew_udfs.hydraulics.cluster import on_cluster
+
+            yield from on_cluster(self.scheduler, self.setup, task, items)
+        elif isinstance(self.solver, EpanetSolver):  # it holds the interpreter's lock
+            yield from (task(self.solver, item) for item in items)
+        else:
+            threads = self.threads or _cores()
+            with ThreadPoolExecutor(threads) as pool:
+                futures = (pool.submit(task, self.solver, item) for item in items)
+                yield from (future.result() for future in ahead(futures, 3 * threads))
+
+
+def ahead(futures: Iterable[Any], count: int) -> Iterator[Any]:
+    """The same futures, with so many more already started. Results then cannot pile up."""
+    started: deque[Any] = deque()
+    try:
+        for future in futures:
+            started.append(future)
+            if len(started) > count:
+                yield started.popleft()
+        while started:
+            yield started.popleft()
+    finally:
+        for future in started:
+            future.cancel()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
