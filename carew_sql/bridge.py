@@ -14,9 +14,11 @@ import duckdb
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from carew_sql.macros import macros
+from carew_sql.watching import notice_interrupts
 
 
 def add_functions(connection: duckdb.DuckDBPyConnection) -> None:
+    notice_interrupts()
     # Connections to one database share its scalar functions, though not its temporary macros.
     found = connection.execute(
         "select function_name from duckdb_functions() where suffix(function_name, '_udf')"

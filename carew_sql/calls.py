@@ -11,6 +11,7 @@ from pydantic import ConfigDict, ValidationError, validate_call
 
 from carew_sql.arguments import argument_error
 from carew_sql.functions import HANDLER_MODULES, Result
+from carew_sql.watching import INTERRUPTED
 
 ARROW_TYPES = {
     "bigint": pa.int64(),
@@ -31,6 +32,8 @@ def answer_calls(name: str, returns: str, calls: pa.ChunkedArray) -> pa.Array:
             rows, error = _rows(_run(name, call), row_type), None
         except InputError as mistake:
             rows, error = pa.array([], row_type), str(mistake)
+        except KeyboardInterrupt:
+            rows, error = pa.array([], row_type), INTERRUPTED
         listed = pa.ListArray.from_arrays([0, len(rows)], rows)
         answers.append(
             pa.StructArray.from_arrays([pa.array([error], pa.string()), listed], ["error", "rows"])

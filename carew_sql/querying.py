@@ -13,6 +13,7 @@ import duckdb
 from carew_udfs.errors import InputError
 
 from carew_sql.terminal import console, table
+from carew_sql.watching import INTERRUPTED
 
 SHOWN_ROWS = 200  # in a table on a terminal
 NOT_THE_USERS_FAULT = (duckdb.InternalException, duckdb.FatalException, duckdb.OutOfMemoryException)
@@ -25,8 +26,10 @@ def run_query(connection: duckdb.DuckDBPyConnection, query: str, output_format: 
         result = None if relation is None else relation.to_arrow_table()
     except NOT_THE_USERS_FAULT:
         raise
-    except duckdb.Error as error:
-        if "Python exception" in str(error):
+    except (duckdb.Error, RuntimeError) as error:
+        if str(error).endswith(INTERRUPTED):
+            raise KeyboardInterrupt from None
+        if isinstance(error, RuntimeError) or "Python exception" in str(error):
             raise
         message = str(error).removeprefix("Invalid Input Error: ")
         if "read-only mode" in message:

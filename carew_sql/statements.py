@@ -6,6 +6,8 @@ from typing import Any
 import duckdb
 from carew_udfs.errors import FitError, InputError
 
+from carew_sql.watching import INTERRUPTED
+
 
 def execute(
     connection: duckdb.DuckDBPyConnection, query: str, parameters: Any = None
@@ -13,8 +15,10 @@ def execute(
     """A mistake that a function reports is raised as what it was."""
     try:
         return connection.execute(query, parameters).fetchall()
-    except duckdb.InvalidInputException as error:
-        if "Python exception" in str(error):
+    except (duckdb.InvalidInputException, RuntimeError) as error:
+        if str(error).endswith(INTERRUPTED):
+            raise KeyboardInterrupt from None
+        if isinstance(error, RuntimeError) or "Python exception" in str(error):
             raise
         message = str(error).removeprefix("Invalid Input Error: ")
         raise (FitError if "did not converge" in message else InputError)(message) from None

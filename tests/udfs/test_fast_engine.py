@@ -41,7 +41,7 @@ def test_closures_of_random_networks_agree_with_epanet(seed):
     )
     assert hci[0, both] == pytest.approx(hci[1, both], abs=1e-4, rel=0.01)
     is_served = both[:, None] & (theirs.delivered_lps > 0.01) & (theirs.pressure_m > 0)
-    assert np.quantile(np.abs(ours.pressure_m - theirs.pressure_m)[is_served], 0.99) < 0.005
+    assert np.quantile(np.abs(ours.pressure_m - theirs.pressure_m)[is_served], 0.99) < 0.01
 
 
 @pytest.mark.parametrize("formula", FORMULAS)

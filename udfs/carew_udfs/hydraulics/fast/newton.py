@@ -35,6 +35,7 @@ from carew_udfs.hydraulics.fast.tangents import (
 
 EAGER_STEPS = 12  # after these, states change only once all else has settled
 MOST_STEPS = 120
+FORCED_M = 5000
 
 
 class Work(NamedTuple):
@@ -145,6 +146,9 @@ def _report(system: System, structure: Structure, work: Work, out: Outputs, row:
         out.pressure_m[row, node] = nan if is_dry else heads[place] - out.elevation_m[node]
         out.delivered_lps[row, node] = max(min(drawn, system.demand_lps[place]), 0)
         out.is_cut_off[row, node] = is_dry
+    for link in system.watched:  # water forced through a shut valve: what follows is arbitrary
+        drop = heads[structure.starts[link]] - heads[structure.ends[link]]
+        is_sound &= work.ranges.states[link] in (OPEN, REMOVED) or abs(drop) < FORCED_M
     for switch in out.switches:
         place = structure.place_of_node[int(switch[0])]
         is_sound &= not work.reach.is_dry[place] and switch[1] < heads[place] < switch[2]
