@@ -35,11 +35,16 @@ LastDay = Annotated[date | None, BeforeValidator(_day(12, 31))]  # a year means 
 Years = Annotated[float, Field(gt=0, le=200)]
 Seed = Annotated[int, Field(ge=0)]
 Names = Annotated[list[str], BeforeValidator(listed)]
-CalendarYears = Annotated[list[Annotated[int, Field(ge=1000, le=9998)]], BeforeValidator(listed)]
+CalendarYear = Annotated[int, Field(ge=1000, le=9998)]
+CalendarYears = Annotated[list[CalendarYear], BeforeValidator(listed)]
 Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(listed)]
 Ids = Annotated[list[str], BeforeValidator(lambda value: [str(one) for one in listed(value)])]
 Pressure = Annotated[float, Field(ge=0, le=1000)]
 Hour = Annotated[float, Field(ge=0, le=24 * 366)]
+Money = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Rate = Annotated[float, Field(ge=0, le=1)]
+PlanYears = Annotated[int, Field(gt=0, le=100)]
+Weights = dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]]
 Variation = Annotated[float, Field(ge=0, le=1)]  # a standard deviation over its mean
 
 

@@ -44,20 +44,11 @@ def rows_of(table: UserTable, key: str, ids: list[str], kind: str) -> Ints:
     return rows
 
 
-def amounts(table: UserTable, name: str, may_be_null: bool = False) -> Floats:
-    values = table.floats(name) if may_be_null else table.complete_floats(name)
-    if (values < 0).any() or np.isinf(values).any():
-        raise InputError(
-            f'The column "{name}" of the {table.role} table must not be negative or infinite.'
-        )
-    return values
-
-
 def weights_of(node_weights: pa.Table | None, network: Network) -> Floats:
     weights = np.ones(len(network.node_ids))
     if node_weights is not None:
         table = UserTable("node_weights", node_weights)
-        weights[rows_of(table, "node_id", network.node_ids, "node")] = amounts(table, "weight")
+        weights[rows_of(table, "node_id", network.node_ids, "node")] = table.amounts("weight")
     return weights
 
 
@@ -85,9 +76,9 @@ class Outages(Hydraulics):
         key = "pipe_id" if "pipe_id" in table and "link_id" not in table else "link_id"
         rows, rates = rows_of(table, key, network.link_ids, "link"), np.full(len(km), np.nan)
         if "failure_rate_per_km_year" in table and "failures_per_year" not in table:
-            rates[rows] = amounts(table, "failure_rate_per_km_year", may_be_null=True) * km[rows]
+            rates[rows] = table.amounts("failure_rate_per_km_year", may_be_null=True) * km[rows]
         else:
-            rates[rows] = amounts(table, "failures_per_year", may_be_null=True)
+            rates[rows] = table.amounts("failures_per_year", may_be_null=True)
         is_assumed, is_known_pipe = np.isnan(rates), network.is_pipe & ~np.isnan(rates)
         if not is_known_pipe.any():
             raise InputError("The failure_rates table has no rate for any pipe. Give at least one.")
@@ -109,7 +100,7 @@ class Outages(Hydraulics):
         bands = USUAL_REPAIR_HOURS
         if self.repair_times is not None:
             table = UserTable("repair_times", self.repair_times)
-            bands = np.column_stack([amounts(table, "from_diameter_mm"), _repair_hours(table)])
+            bands = np.column_stack([table.amounts("from_diameter_mm"), _repair_hours(table)])
             bands = bands[np.argsort(bands[:, 0])]
         band = np.searchsorted(bands[:, 0], diameter_mm.round(3), "right") - 1
         if (band < 0).any() or (np.diff(bands[:, 0]) == 0).any():
@@ -122,8 +113,8 @@ class Outages(Hydraulics):
 
 def _repair_hours(table: UserTable, may_be_null: bool = False) -> Floats:
     """The mean, and the 99 % point. That is three times the mean where it is not given."""
-    mean = amounts(table, "repair_hours", may_be_null)
-    p99 = amounts(table.optional("repair_p99_hours"), "repair_p99_hours", may_be_null=True)
+    mean = table.amounts("repair_hours", may_be_null)
+    p99 = table.optional("repair_p99_hours").amounts("repair_p99_hours", may_be_null=True)
     p99 = np.where(np.isnan(p99) | np.isnan(mean), 3 * mean, p99)
     if ((p99 <= mean) | (p99 >= LARGEST_P99_RATIO * mean)).any():
         raise InputError(

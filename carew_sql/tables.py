@@ -83,6 +83,15 @@ class UserTable:
             )
         return values
 
+    def amounts(self, name: str, may_be_null: bool = False) -> Floats:
+        values = self.floats(name) if may_be_null else self.complete_floats(name)
+        if (values < 0).any() or np.isinf(values).any():
+            raise InputError(
+                f'The column "{name}" of the {self.role} table must not be negative or infinite. '
+                "Correct those rows."
+            )
+        return values
+
     def dates(self, name: str, day_of_year: str) -> pa.ChunkedArray:
         """A column of numbers holds years, each taken as its `day_of_year` (such as "01-01")."""
         if not is_number(self.column(name).type):

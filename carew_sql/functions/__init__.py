@@ -26,6 +26,9 @@ HANDLER_MODULES = (
     "relnet",
     "aquarel",
     "capacity",
+    "planning",
+    "scenarios",
+    "utilnets",
 )
 
 

@@ -15,7 +15,7 @@ from scipy import special
 
 from carew_sql.arguments import Ids, Pressure, Variation
 from carew_sql.functions import Result
-from carew_sql.network_tables import amounts, junctions, rows_of, shares_of, weights_of
+from carew_sql.network_tables import junctions, rows_of, shares_of, weights_of
 from carew_sql.sweeps import Hydraulics
 from carew_sql.tables import UserTable
 
@@ -89,7 +89,7 @@ def _candidates(costs: pa.Table | None, network: Network, length_m: Floats) -> t
         return pipes, length_m[pipes]
     table = UserTable("costs", costs)
     pipes = pipes[rows_of(table, "link_id", list(network.link_names(pipes)), "pipe")]
-    cost = amounts(table, "cost_per_m") * length_m[pipes]
+    cost = table.amounts("cost_per_m") * length_m[pipes]
     require(bool(cost.all()), "costs", "a table in which every cost_per_m is above 0")
     return pipes, cost
 

@@ -10,7 +10,7 @@ from carew_udfs.hydraulics.network import Network, link_table, node_table
 from pydantic import Field
 
 from carew_sql.functions import Result
-from carew_sql.network_tables import amounts, rows_of
+from carew_sql.network_tables import rows_of
 from carew_sql.saved_network import network_row, row_of, source_of
 from carew_sql.sweeps import Hydraulics
 from carew_sql.tables import UserTable
@@ -48,7 +48,7 @@ def adjust_network(
     factors = np.full(len(nodes), demand_factor)
     if demands is not None:
         table = UserTable("demands", demands)
-        factors[rows_of(table, "node_id", nodes, "junction")] = amounts(table, "demand_factor")
+        factors[rows_of(table, "node_id", nodes, "junction")] = table.amounts("demand_factor")
     factors *= [source.demand_factors.get(node, 1) for node in nodes]
     changed = dict(source.roughness)
     if roughness is not None:
@@ -56,7 +56,7 @@ def adjust_network(
             UserTable("roughness", roughness),
             model.link_names(np.flatnonzero(model.is_pipe)),
         )
-        values = amounts(table, "roughness")
+        values = table.amounts("roughness")
         require(bool(values.all()), "roughness", "a table in which every roughness is above 0")
         changed |= zip(
             pipes[rows_of(table, "link_id", list(pipes), "pipe")], values.tolist(), strict=True

@@ -6,6 +6,7 @@ with joined as (
         pipes.length_m,
         pipe_links.failures_per_year,
         links.hci,
+        links.segment_id,
         links.segment_hci,
         links.unsupplied_m3_per_failure,
         pipe_links.failures_per_year * links.unsupplied_m3_per_failure as unsupplied_m3_per_year
@@ -25,6 +26,7 @@ select
     length_m, -- The pipe's length.
     failures_per_year, -- Its forecast.
     hci, -- The share of supply that is lost with its link closed.
+    segment_id, -- Its valve segment.
     segment_hci, -- The same with its valve segment shut off.
     unsupplied_m3_per_failure, -- The water that is not supplied during one repair.
     unsupplied_m3_per_year -- Likelihood times consequence.

@@ -1,0 +1,6 @@
+-- The cost of one repair and the hours without water, from a diameter up, to copy and calibrate.
+create macro default_repair_costs() as table
+select columns(*)::double
+from (
+    values (0, 8000, 8), (300, 15000, 16), (400.5, 30000, 24)
+) as defaults (from_diameter_mm, repair_cost, interruption_hours)

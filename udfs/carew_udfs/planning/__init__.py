@@ -1,0 +1,1 @@
+"""From risk to decisions: the programme, long-term scenarios and the physical life of cast iron."""
