@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 from carew_sql.building import Builder
 from carew_sql.config import Config
 from carew_sql.database import scratch_database
-from carew_sql.loading.columns import KNOWN, NETWORK_TABLES
+from carew_sql.loading.columns import KNOWN, SIDE_TABLES
 from carew_sql.loading.csv_file import RawTable
 from carew_sql.loading.lookups import stage_lookup
 from carew_sql.loading.staging import Staged, stage
@@ -31,7 +31,7 @@ RULED = {  # the columns that the cleaning rules read; the rest are carried alon
     "failures": ("pipe_id", "failed_on", "failure_type"),
     "weather": ("observed_on", "temperature_c", "precipitation_mm"),
     "yearly": ("year",),
-} | {section: tuple(KNOWN[section]) for section in NETWORK_TABLES}
+}
 LOADING_ISSUES = pa.schema(
     {"source_row": pa.int64()}
     | dict.fromkeys(("source", "reason", "action", "detail"), pa.string())
@@ -72,11 +72,12 @@ def load_and_clean(config: Config, folder: Path) -> Cleaned:
     for lookup in lookups:
         pipes, failures = lookup.joined_to(pipes), lookup.joined_to(failures)
     sources = {"pipes": pipes, "failures": failures}
-    for section in ("weather", "yearly", *NETWORK_TABLES):
+    for section in ("weather", "yearly", *SIDE_TABLES):
         if (source := getattr(config, section)) is not None:
             sources[section] = stage(folder, section, source)
-    for staged in sources.values():
-        _require_rows(staged)
+    for section, staged in sources.items():
+        if section not in ("constraints", "road_works"):
+            _require_rows(staged)
 
     builder, log = Builder(scratch_database(), VIEWS.__contains__), config.failures
     window = Window.of(log.records_from, log.records_to, log.missing_years)
@@ -89,6 +90,8 @@ def load_and_clean(config: Config, folder: Path) -> Cleaned:
     found = [row for lookup in lookups for row in lookup.repeated_keys()]
     found += [row for staged in sources.values() for row in staged.doubts()]
     builder.register("loading_issues", pa.Table.from_pylist(found, LOADING_ISSUES))
+    for section in sources.keys() & SIDE_TABLES.keys():
+        builder.register(section, sources[section].whole())
     builder.build(*sources, "unmatched_failures", "data_issues")
     _require_usable_rows(builder.connection, pipes, failures)
     return Cleaned(builder, sources, [lookup.staged for lookup in lookups])

@@ -14,12 +14,16 @@ from carew_sql.arguments import (
     FirstDay,
     Hour,
     LastDay,
+    Money,
     Names,
+    PlanYears,
     Pressure,
+    Rate,
+    Weights,
     Years,
     problem,
 )
-from carew_sql.loading.columns import KNOWN, NETWORK_TABLES, check_mapping
+from carew_sql.loading.columns import KNOWN, SIDE_TABLES, check_mapping
 
 
 class Section(BaseModel):
@@ -39,6 +43,10 @@ class File(Section):
 
 class Source(File):
     columns: dict[str, str]
+
+
+class Table(Source):
+    columns: dict[str, str] = {}  # only those that are not under our names
 
 
 class Lookup(File):
@@ -89,8 +97,21 @@ class Network(Section):
 
 
 class Plan(Section):
-    annual_budget: Annotated[float, Field(gt=0)]
-    years: Annotated[int, Field(gt=0)] = 5
+    annual_budget: Money
+    years: PlanYears = 5
+    project_by: str | None = None
+    project_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 15_000
+    discount_rate: Rate = 0.03
+    weights: Weights = {}
+    scenario_years: Annotated[int, Field(gt=0, le=200)] = 40
+    renewal_rate: Rate = 0.01
+    new_material: str | None = None
+
+
+class Utilnets(Section):
+    materials: Names = ["CI"]
+    years: Years = 10
+    threshold: Annotated[float, Field(gt=0, lt=1)] = 0.5
 
 
 class Config(Section):
@@ -102,18 +123,29 @@ class Config(Section):
     lookups: dict[str, Lookup] = {}
     forecast: Forecast = Forecast()
     network: Network | None = None
-    valves: Source | None = None
-    node_weights: Source | None = None
-    repair_times: Source | None = None
+    valves: Table | None = None
+    node_weights: Table | None = None
+    repair_times: Table | None = None
     plan: Plan | None = None
+    methods: Table | None = None
+    repair_costs: Table | None = None
+    customers: Table | None = None
+    marks: Table | None = None
+    constraints: Table | None = None
+    road_works: Table | None = None
+    lifetimes: Table | None = None
+    utilnets: Utilnets | None = None
+    iron_rules: Table | None = None
+    iron_parameters: Table | None = None
 
     @model_validator(mode="after")
     def _columns_are_known(self) -> Self:
-        for section in KNOWN:
+        for section in (*KNOWN, *SIDE_TABLES):
             if (source := getattr(self, section)) is not None:
                 check_mapping(section, source.columns)
-                if section in NETWORK_TABLES and self.network is None:
-                    raise InputError(f"[{section}] needs a [network]. Add one, or remove it.")
+        for section, table in SIDE_TABLES.items():
+            if getattr(self, section) and not any(getattr(self, name) for name in table.owners):
+                raise InputError(f"[{section}] needs a [{table.owners[0]}]. Add one, or remove it.")
         if self.valves and self.network and self.network.own_valves:
             raise InputError("There is both a [valves] and own_valves under [network]. Keep one.")
         mapped = list(self.pipes.columns)

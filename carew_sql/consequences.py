@@ -129,20 +129,25 @@ class Consequences:
     def _warn(self) -> None:
         counts = {
             "pipe_links where link_id is null": (
-                "pipes are not in the hydraulic model; see mart.network_mismatches."
+                "Pipes that are not in the hydraulic model: {}. See mart.network_mismatches."
             ),
             "links anti join failure_rates using (link_id) where length_m is not null": (
-                "pipes of the model are not in the inventory, and take the mean failure rate; "
-                "see mart.network_mismatches."
+                "Pipes of the model that are not in the inventory, and take the mean failure "
+                "rate: {}. See mart.network_mismatches."
             ),
-            "nodes where is_cut_off": "junctions get no water even in the intact network.",
+            "nodes where is_cut_off": "Junctions that get no water even when all is intact: {}.",
             "link_sweep where not converged": (
-                "closures could not be balanced, and their consequence is unknown."
+                "Closures that could not be balanced, and whose consequence is unknown: {}."
+            ),
+            "segments where link_id is not null and segment_id in (select segment_id "
+            "from segment_sweep where link_count > (select 50 + count(*) / 5 from links))": (
+                "Links in valve segments that each hold over a fifth of the network: {}. If valves "
+                "are missing, consequences are overstated."
             ),
         }
         for rows, sentence in counts.items():
             [(count,)] = execute(self.cleaned.connection, f"select count(*) from {rows}")
-            self.warnings += [f"{count:,} {sentence}"] * (count > 0)
+            self.warnings += [sentence.format(f"{count:,}")] * (count > 0)
         self.warnings += [
             note
             for (note,) in execute(self.cleaned.connection, "select notes from network")

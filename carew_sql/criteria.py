@@ -36,7 +36,7 @@ USUAL_SAVING_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Criteria:
-    """A row of `table`, and a value of each array, for each pipe with a forecast and each method."""
+    """A row of `table`, and a value of each array, for each forecast pipe and each method."""
 
     assets: Assets
     first_year: int
@@ -95,7 +95,7 @@ class Appraisal(BaseModel):
             "has_road_works": self.road_works is not None,
         }
         table = run_sql(
-            "criteria",
+            "pipe_criteria",
             planned_pipes=pipes.filter(~np.isnan(rates)),
             methods=methods_of(self.methods),
             repair_costs=repair_costs_of(self.repair_costs),
@@ -195,8 +195,9 @@ class Appraisal(BaseModel):
         if "project" in table and "pipe_id" not in table:
             codes = pc.index_in(table.ids("project"), pa.array(projects.levels, pa.string()))
             if codes.null_count:
+                unknown = table.ids("project").filter(codes.is_null())[0]
                 raise InputError(
-                    f'The road_works table names the project "{table.ids("project").filter(codes.is_null())[0]}", '
+                    f'The road_works table names the project "{unknown}", '
                     "which no pipe is in. Check it, and project_by."
                 )
             members = pa.table({"project": projects.codes, "pipe_id": np.arange(len(assets))})

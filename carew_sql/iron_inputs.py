@@ -70,8 +70,8 @@ class IronMains:
             )
             for name in sorted(set(names.tolist()) - known.keys()):
                 raise InputError(
-                    f'UtilNets has no {kind} "{name}". {suggestion(name, known)} Or add its rows to '
-                    "the parameters table; see default_iron_parameters()."
+                    f'UtilNets has no {kind} "{name}". {suggestion(name, known)} Or add its rows '
+                    "to the parameters table; see default_iron_parameters()."
                 )
             for parameter in next(iter(known.values())):
                 values[parameter] = np.array([known[name][parameter] for name in names.tolist()])[
@@ -126,9 +126,10 @@ class IronSetting(BaseModel):
         is_iron = np.isin(materials, [name.upper() for name in self.materials])
         pipes = np.flatnonzero(is_iron & (laid < start) & ~(removed < start))
         if not len(pipes):
+            known = suggestion("", np.unique(materials).tolist())
             raise InputError(
-                f"No pipe in service in {year} has the material {' or '.join(self.materials)}. Give "
-                f"your names for cast iron as materials. {suggestion('', np.unique(materials).tolist())}"
+                f"No pipe in service in {year} has the material {' or '.join(self.materials)}. "
+                f"Give your names for cast iron as materials. {known}"
             )
         return IronMains(
             assets,

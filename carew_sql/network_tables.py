@@ -33,8 +33,8 @@ def rows_of(table: UserTable, key: str, ids: list[str], kind: str) -> Ints:
     names = table.ids(key).to_pylist()
     if unknown := sorted(set(map(str, set(names) - set(ids)))):
         raise InputError(
-            f"The {table.role} table names {len(unknown)} {kind}s that the network does not have, "
-            f'such as "{unknown[0]}". Correct their {key}, or filter them out.'
+            f"The {table.role} table has ids that are no {kind} of the network, "
+            f'such as "{unknown[0]}" ({len(unknown)} in all). Correct them, or filter them out.'
         )
     rows = positions(names, ids, kind)
     for twice in np.flatnonzero(np.bincount(rows) > 1):

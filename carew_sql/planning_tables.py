@@ -78,8 +78,9 @@ class Assets:
             )
         numbers: Ints = found.to_numpy()
         for twice in () if may_repeat else np.flatnonzero(np.bincount(numbers) > 1):
+            name = self.inventory.pipe_ids[twice]
             raise InputError(
-                f'The {table.role} table has more than one row for "{self.inventory.pipe_ids[twice]}". '
+                f'The {table.role} table has more than one row for "{name}". '
                 "Keep one for each pipe."
             )
         return numbers
@@ -111,8 +112,8 @@ def methods_of(methods: pa.Table | None) -> pa.Table:
     )
     if not len(table) or not is_sound.all() or table.text("method").null_count:
         raise InputError(
-            "Each row of the methods table needs a method, a cost_per_m and life_years above 0, and "
-            "a failure_reduction from 0 to 1. See default_methods() for an example."
+            "Each row of the methods table needs a method, a cost_per_m and life_years above 0, "
+            "and a failure_reduction from 0 to 1. See default_methods() for an example."
         )
     typed = pa.table(
         {

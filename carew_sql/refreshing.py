@@ -13,6 +13,7 @@ from carew_sql.cleaning import VIEWS, Cleaned, load_and_clean
 from carew_sql.config import Config, read_config
 from carew_sql.consequences import SWEEPS, Consequences, read_network
 from carew_sql.database import check_file_name
+from carew_sql.decisions import Decisions
 from carew_sql.modelling import Modelling, chosen_models
 from carew_sql.storing import Results, kept_tables, store
 from carew_sql.summary import DataSummary, Summary
@@ -60,17 +61,22 @@ def run_refresh(path: Path, progress: Callable[[str], None] = lambda step: None)
     progress("Loading and cleaning")
     cleaned = _loaded(config, path.parent)
     with cleaned.connection as connection:
-        warnings = _unused_sections(config)
+        warnings: list[str] = []
         Modelling(cleaned, config.forecast, warnings).run(progress)
         kept = [f"main.{name}" for name in (*cleaned.sources, "unmatched_failures", "data_issues")]
         if config.network:
             Consequences(cleaned, config.network, earlier, warnings).run(progress)
             kept += ["main.network", "main.failure_rates", *(f"meta.{name}" for name in SWEEPS)]
-        progress("Building the mart")
         connection.execute("create schema mart")
-        kept += cleaned.builder.build_possible(
-            [name for name in files() if name.startswith("mart.")]
-        )
+        mart = [name for name in files() if name.startswith("mart.")]
+        cleaned.builder.build_possible(mart)
+        decisions = Decisions(cleaned, warnings, progress)
+        if config.plan:
+            decisions.plan(config.plan)
+        if config.utilnets:
+            decisions.iron(config.utilnets, config.plan)
+        progress("Building the mart")
+        kept += cleaned.builder.build_possible(mart)
         tables = {f"raw.{name}": raw.table for name, raw in cleaned.files.items()}
         for name in kept:
             own_name = name if name.startswith("mart.") else name.partition(".")[2]
@@ -81,10 +87,6 @@ def run_refresh(path: Path, progress: Callable[[str], None] = lambda step: None)
     inputs = _inputs(cleaned, config, path.parent)
     store(database, Results(tables, [f"main.{name}" for name in views], inputs))
     return summary
-
-
-def _unused_sections(config: Config) -> list[str]:
-    return ["[plan] is ignored: this version chooses no programme."] if config.plan else []
 
 
 def _inputs(cleaned: Cleaned, config: Config, folder: Path) -> pa.Table:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 from sqlglot import exp
 
-from carew_sql.building import build_order, column_comments, description, query
+from carew_sql.building import build_order, column_comments, description, files, query
 from carew_sql.database import SCHEMAS, open_database, quoted
 
 FORMAT_VERSION = 1
@@ -104,9 +104,9 @@ def _objects_of_last_refresh(connection: duckdb.DuckDBPyConnection, path: Path) 
 
 def _comment(connection: duckdb.DuckDBPyConnection, kind: str, name: str) -> None:
     """The comments in an object's SQL file become its comments in the database."""
-    if name.startswith(("raw.", "meta.")):
-        return
     name = name.removeprefix("main.")
+    if name not in files():
+        return
     comments = {f"{kind} {name}": description(name)}
     comments |= {f"column {name}.{column}": text for column, text in column_comments(name).items()}
     for target, text in comments.items():

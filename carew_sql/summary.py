@@ -60,6 +60,7 @@ class Summary:
     scores: Rows  # mart.model_scores
     top_pipes: Rows  # the first rows of mart.pipe_forecasts
     top_risks: Rows  # the first rows of mart.pipe_risks, if there is a network
+    benefits: Rows  # mart.programme_benefits at the plan's budget, if there is a plan
     warnings: list[str]
 
     @classmethod
@@ -78,6 +79,13 @@ class Summary:
         top_pipes = _rows(connection, "from mart.pipe_forecasts order by risk_rank limit 5")
         top_risks = []
         if "mart.pipe_risks" in cleaned.builder.built:
-            top_risks = _rows(connection, "from mart.pipe_risks where supply_risk_rank <= 5")
+            query = "from mart.pipe_risks, (select max(at_hour) as at_hour from nodes)"
+            top_risks = _rows(
+                connection, f"{query} where supply_risk_rank <= 5 order by supply_risk_rank"
+            )
+        benefits = []
+        if "mart.programme" in cleaned.builder.built:
+            query = "from benefits qualify count(*) over (partition by annual_budget) > 1"
+            benefits = _rows(connection, f"{query} order by benefit desc")
         data = DataSummary.of(cleaned)
-        return cls(database, data, forecast, scores, top_pipes, top_risks, warnings)
+        return cls(database, data, forecast, scores, top_pipes, top_risks, benefits, warnings)

@@ -82,8 +82,17 @@ def print_summary(summary: "Summary") -> None:
     )
     screen.print(_top_pipes(summary.top_pipes))
     if summary.top_risks:
-        screen.print("\nMost supply at risk per metre (mart.pipe_risks)", style="bold")
+        hour = summary.top_risks[0]["at_hour"]
+        screen.print(
+            f"\nMost supply at risk per metre, at hour {hour:g} of the model", style="bold"
+        )
         screen.print(_top_risks(summary.top_risks))
+    if summary.benefits:
+        budget = summary.benefits[0]["annual_budget"]
+        screen.print(
+            f"\nWhat {budget:,.0f} a year buys; mart.programme is the optimal one", style="bold"
+        )
+        screen.print(_benefits(summary.benefits))
     for warning in summary.warnings:
         screen.print(f"\nWarning: {warning}", style="yellow")
     screen.print(f"\nSaved in {summary.database}: see mart.pipe_forecasts and data_issues.")
@@ -120,6 +129,22 @@ def _top_risks(pipes: "Rows") -> Table:
     )
     headers = ["rank", "pipe", "metres", "failures a year", "m³ unsupplied by each", "m³ a year"]
     return table(headers, rows, left=(1,))
+
+
+def _benefits(policies: "Rows") -> Table:
+    rows = (
+        [
+            policy["policy"],
+            f"{policy['cost']:,.0f}",
+            f"{policy['length_km']:.1f}",
+            f"{policy['project_count']:,}",
+            f"{policy['failures_avoided_per_year']:.1f}",
+            f"{policy['repair_cost_avoided_per_year']:,.0f}",
+        ]
+        for policy in policies
+    )
+    headers = ["policy", "spent", "km", "projects", "failures avoided a year", "their repair cost"]
+    return table(headers, rows)
 
 
 def _top_pipes(pipes: "Rows") -> Table:

@@ -47,7 +47,7 @@ def load(con, folder, content):
 
 
 def public(name):
-    path = (WNTR if name.startswith("Net") else PUBLIC) / f"{name}.inp"
+    path = (WNTR if name.startswith(("Net", "ky")) else PUBLIC) / f"{name}.inp"
     if not path.exists():
         pytest.skip("the public networks are not at ../shared/data")
     return path

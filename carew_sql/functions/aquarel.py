@@ -68,7 +68,7 @@ class Aquarel(Outages):
             sweep = stack.enter_context(self.sweep())
             network, demand = sweep.snapshot.network, sweep.snapshot.loads.demand_lps
             junctions(nodes, network)  # a misspelt one is better found before the work
-            weights = weights_of(self.node_weights, network) * (demand > 0)
+            weights = weights_of(self.node_weights, network) * np.maximum(demand, 0)
             shares = shares_of(weights[network.is_junction])
             has_tanks = self.tanks and sweep.snapshot.stored_m3.any()
             with_risers = stack.enter_context(self.sweep(has_risers=True)) if has_tanks else None
@@ -77,7 +77,7 @@ class Aquarel(Outages):
                 if self.screen_pairs is None
                 else self.screen_pairs
             )
-            found = Search(sweep, with_risers, Judge(limits, shares)).cut_sets(
+            found = Search(sweep, with_risers, Judge(limits, shares, repairs)).cut_sets(
                 can_fail, self.max_order, is_screened
             )
             measures = Measures.of(found, repairs).refined(sweep, shares, self.refined_cut_sets)

@@ -1,5 +1,6 @@
 """The criteria, the programme, and what it buys."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Floats, Ints, sum_by
 from carew_udfs.errors import InputError
 from carew_udfs.planning.knapsack import Knapsack
-from carew_udfs.planning.programme import NOT_CHOSEN, Candidates, Policy, in_order
+from carew_udfs.planning.programme import NOT_CHOSEN, Candidates, Policy, Unaffordable, in_order
 from pydantic import BeforeValidator, Field
 
 from carew_sql.arguments import Money, Rate, Seed, listed
@@ -100,7 +101,8 @@ class Planner:
             return sum_by(assets.inventory.numbers(ids).drop_null().to_numpy(), None, len(assets))
         if "past_failure_count" not in UserTable("forecasts", plan.forecasts):
             raise InputError(
-                "The policy most_failures_first needs the past failures. Pass failures := 'failures'."
+                "The policy most_failures_first needs the past failures. "
+                "Pass failures := 'failures'."
             )
         return np.nan_to_num(
             assets.values("forecasts", plan.forecasts, "past_failure_count")["past_failure_count"]
@@ -171,7 +173,13 @@ def _totals(
 ) -> Iterator[dict[str, Any]]:
     for policy in policies:
         for budget in (factor * planner.plan.annual_budget for factor in factors):
-            rows = planner.rows(policy, budget)
+            try:
+                rows = planner.rows(policy, budget)
+            except Unaffordable:
+                if budget >= planner.plan.annual_budget:
+                    raise
+                yield defaultdict(lambda: None, policy=policy, annual_budget=budget)
+                continue
             sums = {
                 name: None if len(values) and np.isnan(values).all() else np.nansum(values)
                 for name, values in rows.items()

@@ -143,7 +143,7 @@ def _costs(
     pipes: pa.Table, methods: pa.Table | None, repair_costs: pa.Table | None
 ) -> tuple[Floats, Floats]:
     """Of laying a metre anew, by the method that lasts longest; and of one repair."""
-    options = run_sql("options", planned_pipes=pipes, methods=methods_of(methods)).sort_by(
+    options = run_sql("pipe_options", planned_pipes=pipes, methods=methods_of(methods)).sort_by(
         "life_years"
     )
     per_m = np.full(len(pipes), np.nan)

@@ -68,11 +68,11 @@ def _lives(iron: Iron, ages: Floats, years: float, threshold: float) -> Columns:
 
 
 def _work(mains: IronMains, methods: pa.Table | None, is_sound: Any) -> Columns:
-    """The cheapest method for a pipe that can still carry a liner, else the one that lasts longest."""
+    """The cheapest method for a pipe that is sound enough, else the one that lasts longest."""
     pipes = mains.assets.filled.take(mains.pipes).select(["diameter_mm"])
     pipes = pipes.append_column("pipe_id", [np.arange(len(pipes))])
     pipes = pipes.append_column("material", pa.repeat("CI", len(pipes)))
-    options = run_sql("options", planned_pipes=pipes, methods=methods_of(methods))
+    options = run_sql("pipe_options", planned_pipes=pipes, methods=methods_of(methods))
     pipe, cost, life = (
         options[name].to_numpy() for name in ("pipe_id", "cost_per_m", "life_years")
     )

@@ -37,6 +37,7 @@ KNOWN = {
         "missing_years": Known("missing_years", "years"),
         "protected_on": Known("protected_on", "date"),
         "anodes_from": Known("anodes_from", "date"),
+        "lined_on": Known("lined_on", "date"),
         "link_id": Known("link_id", "id"),
         "geometry_wkt": Known("geometry_wkt", "text"),
     },
@@ -52,28 +53,70 @@ KNOWN = {
         "precipitation_mm": Known("precipitation_mm", "number"),
     },
     "yearly": {"year": Known("year", "date")},
-    "valves": {"link_id": Known("link_id", "id"), "node_id": Known("node_id", "id")},
-    "node_weights": {"node_id": Known("node_id", "id"), "weight": Known("weight", "number")},
-    "repair_times": {
-        name: Known(name, "number")
-        for name in ("from_diameter_mm", "repair_hours", "repair_p99_hours")
-    },
 }
 REQUIRED = {
     "pipes": ("pipe_id", "installed_on", "length_m"),
     "failures": ("pipe_id", "failed_on"),
     "weather": ("observed_on", "temperature_c"),
     "yearly": ("year",),
-    "valves": ("link_id", "node_id"),
-    "node_weights": ("node_id", "weight"),
-    "repair_times": ("from_diameter_mm", "repair_hours"),
 }
-NETWORK_TABLES = ("valves", "node_weights", "repair_times")
+
+
+@dataclass(frozen=True)
+class SideTable:
+    """A small table that goes to a function as it is. A fault in it is an error, not dirt."""
+
+    owners: tuple[str, ...]  # the sections that read it
+    required: str  # column names, apart by spaces
+    optional: str = ""
+
+    @property
+    def columns(self) -> dict[str, Known]:
+        names = f"{self.required} {self.optional}".split()
+        return {name: Known(name, "id" if name in SIDE_TEXTS else "number") for name in names}
+
+
+SIDE_TEXTS = {
+    *("pipe_id", "link_id", "node_id", "project", "method", "material", "materials", "rule"),
+    *(
+        "criterion",
+        "attribute",
+        "other_attribute",
+        "other_value",
+        "input",
+        "kind",
+        "name",
+        "parameter",
+        "value",
+    ),
+}
+SIDE_TABLES = {
+    "valves": SideTable(("network",), "link_id node_id"),
+    "node_weights": SideTable(("network",), "node_id weight"),
+    "repair_times": SideTable(("network",), "from_diameter_mm repair_hours", "repair_p99_hours"),
+    "methods": SideTable(
+        ("plan", "utilnets"),
+        "method cost_per_m life_years failure_reduction",
+        "from_diameter_mm technique_score materials",
+    ),
+    "repair_costs": SideTable(("plan",), "repair_cost", "from_diameter_mm interruption_hours"),
+    "customers": SideTable(("plan",), "pipe_id customers", "sensitive_customers"),
+    "marks": SideTable(("plan",), "criterion attribute value mark", "other_attribute other_value"),
+    "constraints": SideTable(("plan",), "pipe_id rule", "year method"),
+    "road_works": SideTable(("plan",), "year", "pipe_id project saving_share"),
+    "lifetimes": SideTable(("plan",), "life_100_years life_50_years life_10_years", "material"),
+    "iron_rules": SideTable(
+        ("utilnets",), "input value", "from_year to_year from_diameter_mm to_diameter_mm"
+    ),
+    "iron_parameters": SideTable(("utilnets",), "kind name parameter value"),
+}
 RESERVED = ("source_row", "is_selected", "is_year_only", "log_length", "reason")
 
 
 def known_columns(section: str) -> dict[str, Known]:
     """A look-up table's columns become the pipes'."""
+    if section in SIDE_TABLES:
+        return SIDE_TABLES[section].columns
     return KNOWN.get(section, KNOWN["pipes"])
 
 
@@ -84,7 +127,7 @@ def check_mapping(section: str, names: Collection[str]) -> None:
         if name in known:
             if (first := given.setdefault(known[name].name, name)) != name:
                 raise InputError(f"{place} has both {first} and {name}. Keep one.")
-        elif section in ("weather", *NETWORK_TABLES):
+        elif section in ("weather", *SIDE_TABLES):
             raise InputError(f'unknown key "{name}" under {place}. {suggestion(name, known)}')
         elif not re.fullmatch(r"[^\W\d]\w*", name) or name != name.lower() or name in RESERVED:
             raise InputError(

@@ -10,8 +10,8 @@ from carew_udfs.errors import InputError
 
 from carew_sql.config import Source
 from carew_sql.loading.cells import Cells, ids, one_spelling, trimmed, year_lists
-from carew_sql.loading.columns import Known, known_columns
-from carew_sql.loading.csv_file import RawTable, read_csv
+from carew_sql.loading.columns import SIDE_TABLES, Known, known_columns
+from carew_sql.loading.csv_file import RawTable, folded, read_csv
 from carew_sql.loading.dates import is_year_only, look_like_dates, read_dates
 from carew_sql.loading.numbers import decimal_mark, look_like_numbers, read_numbers
 from carew_sql.loading.selection import selected_rows
@@ -51,6 +51,16 @@ class Staged:
             columns["is_year_only"] = is_year_only(self.cells["failed_on"])
         source_row = self.raw.table["source_row"]
         return pa.table({"source_row": source_row, "is_selected": self.selected, **columns})
+
+    def whole(self) -> pa.Table:
+        """Of a side table: the rows that `where` keeps, in which every value must be readable."""
+        for name, cells in self.cells.items():
+            for text in cells.text.filter(self.values[name].is_null()).drop_null()[:1].to_pylist():
+                raise InputError(
+                    f'{cells.place}, row {cells.row_of(text)}: "{text}" is not a number. '
+                    f"Correct it."
+                )
+        return self.others(()).filter(self.selected)
 
     def others(self, names: tuple[str, ...]) -> pa.Table:
         """The mapped columns that are not among `names`."""
@@ -93,7 +103,13 @@ class Staged:
                     "If it is when a pipe was taken out of service, name it removed_on."
                 )
                 found += [{"reason": "unused_dates", "detail": detail}] * (self.section == "pipes")
-        return [row | {"source": self.section, "action": "kept"} for row in found]
+        if self.section in SIDE_TABLES:
+            left_out = self.raw.table["source_row"].filter(
+                pc.invert(self.selected.fill_null(False))
+            )
+            issue = {"reason": "excluded_by_where", "action": "set_aside"}
+            found += [issue | {"source_row": row} for row in left_out.to_pylist()]
+        return [{"source": self.section, "action": "kept"} | row for row in found]
 
 
 def _constant(text: str, size: int) -> pa.Array:
@@ -102,7 +118,12 @@ def _constant(text: str, size: int) -> pa.Array:
 
 def stage(folder: Path, section: str, source: Source, categories: Collection[str] = ()) -> Staged:
     """`categories` are columns to take as text, whatever they look like."""
-    raw = read_csv(folder / source.source, section, source, source.columns.values())
+    wanted = {name: name for name in known_columns(section) if section in SIDE_TABLES}
+    raw = read_csv(folder / source.source, section, source, (wanted | source.columns).values())
+    if section in SIDE_TABLES:  # its columns are found under our names, unless they are mapped
+        present = {*map(folded, raw.headers), *SIDE_TABLES[section].required.split()}
+        columns = {name: name for name in wanted if name in present} | source.columns
+        source = source.model_copy(update={"columns": columns})
     found = {
         name: raw.column(header, f"{name} under [{section}.columns]")
         for name, header in source.columns.items()

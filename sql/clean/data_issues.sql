@@ -6,8 +6,6 @@ with found as (
     union all by name
     select * from series_issues
     union all by name
-    select * from side_table_issues
-    union all by name
     select * from loading_issues
 )
 

@@ -6,7 +6,7 @@ with lookups as (
 
 looked_up as (
     select options.pipe_id, options.method, lookups.criterion, marks.mark
-    from options
+    from pipe_options as options
     cross join lookups
     left join pipe_attributes as own
         on options.pipe_id = own.pipe_id and lookups.attribute = own.attribute

@@ -44,7 +44,7 @@ def test_pipes_map_many_to_one_and_the_rest_is_listed(tmp_path):
     for column in ("failures_per_year", "unsupplied_m3_per_year"):
         assert pipes[column][["1", "2"]].sum() == pytest.approx(link[column])
     assert list(pipes.hci.isna()) == [False, False, False, True]
-    assert "1 pipes are not in the hydraulic model" in "".join(summary.warnings)
+    assert "not in the hydraulic model: 1." in "".join(summary.warnings)
 
 
 def test_valves_weights_and_repair_times_come_from_files(tmp_path):

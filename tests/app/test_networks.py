@@ -44,8 +44,10 @@ def test_results_are_in_si_whatever_the_file_is_in(con, tmp_path):
     assert found[1:] == [pytest.approx(found[0], rel=1e-4)] * 2
 
 
-def test_the_default_hour_is_that_of_peak_demand(con, tmp_path):
-    load(con, tmp_path, loop(more="PATTERN day\n[PATTERNS]\nday 1 0.5 3 2\n[TIMES]\nDURATION 4"))
+@pytest.mark.parametrize("duration", [0, 4])
+def test_the_default_hour_is_that_of_peak_demand(con, tmp_path, duration):
+    more = f"PATTERN day\n[PATTERNS]\nday 1 0.5 3 2\n[TIMES]\nDURATION {duration}"
+    load(con, tmp_path, loop(more=more))
     assert one(
         con, "select min(at_hour) h, sum(demand_lps) d from snapshot_nodes()"
     ) == pytest.approx({"h": 2, "d": 30})

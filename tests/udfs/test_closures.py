@@ -51,6 +51,15 @@ def test_nodes_cut_off_when_intact_are_listed_apart(con, tmp_path):
     assert one(con, "from link_criticality(links := 'RA')")["isolated_nodes"] == 3
 
 
+@pytest.mark.parametrize("demand", [0, 2])
+def test_an_island_in_the_file_is_cut_off_and_stops_nothing(con, tmp_path, demand):
+    load(con, tmp_path, loop(f"E 0 {demand}\nF 5 0", pipes="EF E F 100 200 120"))
+    query = "select node_id from snapshot_nodes(at_hour := 3) where is_cut_off"
+    assert con.sql(query).fetchall() == [("E",), ("F",)]
+    assert hci(con, "links := ['CD', 'EF']") == {"CD": 0.4, "EF": 0}
+    assert con.sql("from capacity_reliability() where not converged").fetchall() == []
+
+
 @pytest.mark.parametrize(
     "model",
     [

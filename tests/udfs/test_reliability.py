@@ -179,7 +179,7 @@ def test_aquarel_equals_the_enumeration_to_second_order(con, tmp_path):
 
 def test_aquarels_importances_are_equations_5_to_7(con, tmp_path):
     truth = Enumerated(con, tmp_path, 50)
-    mean, out = truth.pressure @ WEIGHTS / WEIGHTS.sum(), truth.out
+    mean, out = truth.pressure @ (WEIGHTS * DEMAND) / (WEIGHTS @ DEMAND), truth.out
     basic = np.array(
         [
             (1 - out.sum() + out[link]) * (mean[0] - mean[truth.row(link)])
@@ -249,6 +249,15 @@ def test_a_standby_pump_starts_before_the_tank_is_empty(con, tmp_path):
     with_rates(load(con, tmp_path, model))
     query = "select link_id, other_link_id from aquarel_cut_sets() where needs_empty_tanks"
     assert con.sql(query).fetchall() == [("RA", "P"), ("CD", "P")]
+
+
+def test_a_pump_that_runs_only_at_night_is_a_cut_set_at_noon(con, tmp_path):
+    more = """[PUMPS]\nP R D HEAD lift\n[CURVES]\nlift 30 10\n[STATUS]\nRA CLOSED
+        [CONTROLS]\nLINK P CLOSED AT CLOCKTIME 8 AM\nLINK P OPEN AT CLOCKTIME 10 PM"""
+    model = loop(TANK(level=5, diameter=2 * DIAMETER), pipes="TD T D 100 200 120", more=more)
+    with_rates(load(con, tmp_path, model))
+    row = one(con, "from aquarel_links(max_order := 1, at_hour := 12) where link_id = 'P'")
+    assert row["importance_b"] > 0.1
 
 
 def test_rates_that_are_missing_are_assumed_and_flagged(con, tmp_path):

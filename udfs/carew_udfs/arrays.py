@@ -1,8 +1,8 @@
 """The array types that the numerics exchange."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Columns = dict[str, NDArray[Any]]
+
+Table = TypeVar("Table")
 
 MISSING = "(missing)"  # the level of a text that is null
 
@@ -41,6 +43,15 @@ def sum_by(index: NDArray[np.integer], values: NDArray[Any] | None, size: int) -
 def blocks(count: int, size: int = 32_768) -> Iterator[slice]:
     """Slices that cover `count` rows, small enough for temporaries to stay in cache."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def concatenated(parts: list[Table]) -> Table:
+    """Dataclasses of arrays, one below the other."""
+    kind: Any = type(parts[0])
+    whole: Table = kind(
+        *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(kind))
+    )
+    return whole
 
 
 def distinct_rows(columns: list[NDArray[Any]], count: int) -> tuple[Ints, Ints]:

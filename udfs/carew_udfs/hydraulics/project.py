@@ -105,7 +105,7 @@ class Project:
         en.setlinknodes(handle, link, *(n + 2 * (n >= ends[0]) for n in (start, end)))
         for node in reversed(ends):
             en.deletenode(handle, node, en.CONDITIONAL)
-        en.setlinkvalue(handle, link, en.DIAMETER, 3000 / self.millimetres)
+        en.setlinkvalue(handle, link, en.DIAMETER, 1500 / self.millimetres)
         if kind == en.PIPE:
             en.setlinkvalue(handle, link, en.LENGTH, 1)
         return link

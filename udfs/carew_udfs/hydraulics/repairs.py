@@ -31,6 +31,11 @@ class Repairs:
     def unavailability(self) -> Floats:
         return self.odds / (1 + self.odds)
 
+    def horizon_hours(self, sets: Ints) -> Floats:
+        """For each row of links, a time for which they are hardly ever all out."""
+        hours: Floats = self.p99_hours[sets].min(axis=1)
+        return 3 * hours if sets.shape[1] == 1 else hours
+
     def outlasting(self, links: Ints, hours: Floats) -> tuple[Floats, Floats]:
         """P(T > t), the share of failures that last longer; and E[(T - t)+] / E[T], the share of
         the time out that comes after t. For a mean m and a 99 % point q, ln T has the standard

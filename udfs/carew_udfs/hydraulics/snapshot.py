@@ -1,7 +1,7 @@
 """Holds a project still, in the state that its extended run reaches at one time."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,12 @@ from epanet import toolkit as en
 
 from carew_udfs.arrays import Bools, Floats
 from carew_udfs.errors import InputError
-from carew_udfs.hydraulics.network import Network
+from carew_udfs.hydraulics.network import Network, components
 from carew_udfs.hydraulics.project import Project
 
 # EPANET's own link states. Those under CLOSED are its doing, for a full tank or a pump's head.
 CLOSED, OPEN, ACTIVE = 2, 3, 4
-LONGEST_SEARCH_SECONDS = 7 * 86_400
+DAY = 86_400
 AT_LIMIT = 1e-4  # a level this near its limit, in the file's units, has reached it
 
 
@@ -44,7 +44,8 @@ class Snapshot:
 
 
 def peak_seconds(project: Project) -> int:
-    """The first start of a pattern period with the highest demand, in the run's first week."""
+    """The first start of a pattern period with the highest demand: in the run's first week, or in
+    a day if the run is shorter."""
     handle, by_pattern = project.handle, np.zeros(project.count(en.PATCOUNT) + 1)
     default = int(en.getoption(handle, en.DEMANDPATTERN))
     for node in range(1, project.count(en.NODECOUNT) - project.count(en.TANKCOUNT) + 1):
@@ -52,7 +53,7 @@ def peak_seconds(project: Project) -> int:
             pattern = en.getdemandpattern(handle, node, category) or default
             by_pattern[pattern] += max(en.getbasedemand(handle, node, category), 0)
     step, start = (en.gettimeparam(handle, code) for code in (en.PATTERNSTEP, en.PATTERNSTART))
-    duration = min(en.gettimeparam(handle, en.DURATION), LONGEST_SEARCH_SECONDS)
+    duration = min(max(en.gettimeparam(handle, en.DURATION), DAY - 1), 7 * DAY)
     periods = np.arange(start // step, (start + duration) // step + 1)
     demand = np.zeros(len(periods))
     for pattern in np.flatnonzero(by_pattern[1:]).tolist():
@@ -75,9 +76,7 @@ def freeze(project: Project, at_hour: float | None, has_risers: bool = False) ->
         levels = project.nodes(en.HEAD) - project.nodes(en.ELEVATION)
         stored = project.nodes(en.TANKVOLUME) - project.nodes(en.MINVOLUME)
         demand = project.nodes(en.FULLDEMAND)
-        if has_risers:
-            _run_low(project, seconds)
-        states, settings = project.links(en.PUMP_STATE), project.links(en.SETTING)
+        states, settings = _run_low(project, seconds) if has_risers else _controlled(project)
     en.settimeparam(handle, en.PATTERNSTART, en.gettimeparam(handle, en.PATTERNSTART) + seconds)
     en.settimeparam(handle, en.DURATION, 0)
     _drop_controls(project)
@@ -150,6 +149,7 @@ def extended_run(project: Project, seconds: int) -> Iterator[None]:
     """The file's own run, left open and solved at this time."""
     handle = project.handle
     en.setoption(handle, en.UNBALANCED, max(en.getoption(handle, en.UNBALANCED), 10))
+    _ground_islands(project)
     en.openH(handle)
     try:
         en.initH(handle, en.NOSAVE)
@@ -159,7 +159,7 @@ def extended_run(project: Project, seconds: int) -> Iterator[None]:
         except Exception as error:  # the toolkit raises nothing more specific
             raise InputError(
                 f"EPANET cannot run the intact network to hour {seconds / 3600:g} ({error}). "
-                "Choose an earlier at_hour, or correct the model."
+                f"Correct the model{', or choose an earlier at_hour' if seconds else ''}."
             ) from None
         yield
     finally:
@@ -185,15 +185,45 @@ def _tanks(project: Project) -> list[int]:
     return [node for node in stores if en.getnodetype(project.handle, node + 1) == en.TANK]
 
 
-def _run_low(project: Project, seconds: int) -> None:
-    """Let controls and rules answer to tanks that are nearly empty."""
-    lowest, highest = project.nodes(en.MINLEVEL), project.nodes(en.MAXLEVEL)
+def _controlled(project: Project) -> tuple[Floats, Floats]:
+    return project.links(en.PUMP_STATE), project.links(en.SETTING)
+
+
+def _run_low(project: Project, seconds: int) -> tuple[Floats, Floats]:
+    """The links' states and settings once controls and rules have answered to tanks that are nearly
+    empty. A pump that they start at any time in the next day is taken as running."""
+    handle, lowest, highest = project.handle, project.nodes(en.MINLEVEL), project.nodes(en.MAXLEVEL)
     for tank in _tanks(project):
         if lowest[tank] < highest[tank]:
             set_level(project, tank, 0.98 * lowest[tank] + 0.02 * highest[tank])
-    rule_step = en.gettimeparam(project.handle, en.RULESTEP) if project.count(en.RULECOUNT) else 0
+    rule_step = en.gettimeparam(handle, en.RULESTEP) if project.count(en.RULECOUNT) else 0
     for _ in steps_until(project, seconds + rule_step):
         pass
+    states, settings = _controlled(project)
+    closed = np.flatnonzero(states == CLOSED).tolist()
+    idle = {link for link in closed if en.getlinktype(handle, link + 1) == en.PUMP}
+    with suppress(Exception):  # if the run fails, the pumps found so far will do
+        for _ in steps_until(project, seconds + DAY) if idle else ():
+            for pump in [
+                n for n in idle if en.getlinkvalue(handle, n + 1, en.PUMP_STATE) != CLOSED
+            ]:
+                states[pump], settings[pump] = OPEN, en.getlinkvalue(handle, pump + 1, en.SETTING)
+                idle.remove(pump)
+    return states, settings
+
+
+def _ground_islands(project: Project) -> None:
+    """Junctions that no link joins to a tank or reservoir make EPANET's matrix singular. With their
+    links closed and an emitter each, it solves the rest, and the graph shows them as cut off."""
+    network = Network.of(project)
+    label = components(network.ends, len(network.node_ids))
+    is_apart = ~np.isin(label, label[~network.is_junction])
+    for node in np.flatnonzero(is_apart).tolist():
+        en.setnodevalue(project.handle, node + 1, en.EMITTER, 1)
+    for link in np.flatnonzero(
+        is_apart[network.ends[:, 0]] & (network.link_kinds != en.CVPIPE)
+    ).tolist():
+        en.setlinkvalue(project.handle, link + 1, en.INITSTATUS, 0)
 
 
 def _drop_controls(project: Project) -> None:

@@ -15,6 +15,10 @@ NOT_CHOSEN = -1
 MOST_MISSES = 5000
 
 
+class Unaffordable(InputError):
+    """The pipes that must be done cost more than the budgets."""
+
+
 @dataclass(frozen=True)
 class Candidates:
     """An option is a pipe and a method. Options are in order of pipe."""
@@ -111,7 +115,7 @@ class Candidates:
         shown = ", ".join(self.names(dearest[:5])) + (
             f" and {len(dearest) - 5} more" if len(dearest) > 5 else ""
         )
-        return InputError(
+        return Unaffordable(
             f"The pipes that must be done ({shown}) {reason}. Raise annual_budget, or relax the "
             "constraints."
         )

@@ -1,16 +1,16 @@
 """The search for minimal cut sets of one and two links."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from carew_udfs.arrays import Bools, Floats, Ints
+from carew_udfs.arrays import Bools, Floats, Ints, concatenated
 from carew_udfs.hydraulics.aquarel.outcomes import Classes, Judge, Outcomes, tank_volumes
-from carew_udfs.hydraulics.aquarel.screening import Traces, joined, pair_keys
+from carew_udfs.hydraulics.aquarel.screening import Traces, pair_keys
 from carew_udfs.hydraulics.solver import Solver
 from carew_udfs.hydraulics.sweep import Sweep
 
@@ -57,65 +57,63 @@ class Search:
         solver, count = self.sweep.solver, len(can_fail)
         pressures = self.judge.pressures(solver, solver.intact)
         [intact] = self.judge.classes(pressures)
-        sets, falls, traces, first, later = [], [], [], [], []
+        sets, falls, first, later = [], [], [], []
+        traces: tuple[list[Traces], list[Traces]] = [], []
         judge = replace(self.judge, has_traces=order == 2 and is_screened)
-        for start, links, full, drained in self._outcomes(judge, np.arange(count)[:, None]):
-            classes = np.maximum(full.classes, intact)
+        for links, full, drained in self._outcomes(judge, np.arange(count)[:, None]):
+            start, classes = int(links[0, 0]), np.maximum(full.classes, intact)
             emptied = np.maximum(classes, _drained_classes(drained))
             sets.append(_sets(links, full, drained))
             falls += [_falls(start, intact, classes, False), _falls(start, classes, emptied, True)]
             first.append(sparse.csr_array(classes - intact))
             later.append(sparse.csr_array(emptied - intact))
-            traces += [found.traces for found in (full, drained) if found.traces is not None]
+            for own, found in zip(traces, (full, drained), strict=True):
+                own += [found.traces] if found.traces else []
 
-        if order == 2:
-            pairs = (
-                self._screened(joined(traces))
-                if is_screened
-                else np.array(np.triu_indices(count, 1)).T
-            )
-            alone = sparse.vstack(first, format="csr"), sparse.vstack(later, format="csr")
-            for start, links, full, drained in self._outcomes(
-                self.judge, pairs[can_fail[pairs].all(axis=1)]
-            ):
+        alone, start = (
+            (sparse.vstack(first, format="csr"), sparse.vstack(later, format="csr")),
+            count,
+        )
+        for pairs, may_drain in self._pairs(traces if is_screened else None) if order == 2 else ():
+            pairs = pairs[can_fail[pairs].all(axis=1)]
+            for links, full, drained in self._outcomes(self.judge, pairs, may_drain):
                 before, before_drained = (
-                    intact
-                    + np.maximum(by_link[links[:, 0]].toarray(), by_link[links[:, 1]].toarray())
+                    intact + np.maximum(*(by_link[own].toarray() for own in links.T))
                     for by_link in alone
                 )
                 sets.append(_sets(links, full, drained))
-                falls.append(_falls(count + start, before, full.classes, False))
+                falls.append(_falls(start, before, full.classes, False))
                 before_drained = np.maximum(before_drained, full.classes)
-                falls.append(_falls(count + start, before_drained, _drained_classes(drained), True))
-        return CutSets(
-            intact,
-            float(pressures[0] @ self.judge.shares),
-            Sets(*(np.concatenate([getattr(part, f.name) for part in sets]) for f in fields(Sets))),
-            Falls(
-                *(np.concatenate([getattr(part, f.name) for part in falls]) for f in fields(Falls))
-            ),
-        )
+                falls.append(_falls(start, before_drained, _drained_classes(drained), True))
+                start += len(links)
+        mean_pressure = float(pressures[0] @ self.judge.shares)
+        return CutSets(intact, mean_pressure, concatenated(sets), concatenated(falls))
 
-    def _outcomes(self, judge: Judge, sets: Ints) -> Iterator[tuple[int, Ints, Outcomes, Outcomes]]:
-        slices = self.sweep.batches(len(sets))
-        batches = [sets[rows] for rows in slices]
-        first = self.sweep.map(judge.at_first, batches)
-        later = (
-            self.with_risers.map(judge.when_drained, batches) if self.with_risers else repeat(None)
-        )
-        for rows, links, full, drained in zip(slices, batches, first, later, strict=False):
-            yield rows.start, links, full, drained or replace(full, traces=None)
+    def _outcomes(
+        self, judge: Judge, sets: Ints, may_drain: bool = True
+    ) -> Iterator[tuple[Ints, Outcomes, Outcomes]]:
+        batches = [sets[rows] for rows in self.sweep.batches(len(sets))]
+        first, tanks = self.sweep.map(judge.at_first, batches), self.with_risers
+        later = tanks.map(judge.when_drained, batches) if tanks and may_drain else repeat(None)
+        for links, full, drained in zip(batches, first, later, strict=False):
+            yield links, full, drained or replace(full, traces=None)
 
-    def _screened(self, traces: Traces) -> Ints:
-        """The pairs that interact, and all that cut off from water, or from all but tanks."""
+    def _pairs(self, traces: tuple[list[Traces], list[Traces]] | None) -> list[tuple[Ints, bool]]:
+        """Groups of pairs, and whether their tanks are followed: all pairs, or with the single
+        links' traces, those that interact or disconnect, at first or once tanks are empty."""
         count = len(self.sweep.snapshot.is_shut)
-        keys = [traces.pairs(count), *self._disconnecting(self.sweep.solver, np.zeros(0, np.int64))]
+        if traces is None:
+            return [(np.array(np.triu_indices(count, 1)).T, True)]
+        cutting = self._disconnecting(self.sweep.solver, np.zeros(0, np.int64))
+        at_first, later = np.union1d(concatenated(traces[0]).pairs(count), cutting), cutting[:0]
         if self.with_risers:
             _, risers = tank_volumes(self.with_risers.snapshot)
-            keys += self._disconnecting(self.with_risers.solver, risers)
-        return np.column_stack(np.divmod(np.unique(np.concatenate(keys)), count))
+            later = np.setdiff1d(self._disconnecting(self.with_risers.solver, risers), cutting)
+            later = np.union1d(concatenated(traces[1]).pairs(count), later)
+        groups = (np.setdiff1d(at_first, later), False), (later, True)
+        return [(np.column_stack(np.divmod(keys, count)), may_drain) for keys, may_drain in groups]
 
-    def _disconnecting(self, solver: Solver, closed: Ints) -> Iterator[Ints]:
+    def _disconnecting(self, solver: Solver, closed: Ints) -> Ints:
         from carew_udfs.hydraulics.fast.bridges import disconnecting_pairs
 
         model, count = solver.model, len(self.sweep.snapshot.is_shut)
@@ -123,10 +121,11 @@ class Search:
             model.reach.passes.copy(),
             ~model.reach.is_dry & (model.reach.feeder < 0),
         )
-        passes[closed] = 0
+        passes[closed], keys = 0, [closed[:0]]
         for link, partners in disconnecting_pairs(model.structure, passes, is_source):
             self.sweep.watch(link, count)
-            yield pair_keys(np.full(len(partners), link), partners, count)
+            keys.append(pair_keys(np.full(len(partners), link), partners, count))
+        return np.unique(np.concatenate(keys))
 
 
 def _drained_classes(drained: Outcomes) -> Classes:

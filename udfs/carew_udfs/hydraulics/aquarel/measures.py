@@ -55,7 +55,9 @@ class Measures:
         tanks, items = sweep.snapshot.network.tanks, []
         for row in worst:
             links = [link for link in sets.links[row].tolist() if link != NO_LINK]
-            items.append((links, tanks[sets.drained[row]], 3 * self.repairs.p99_hours[links].min()))
+            items.append(
+                (links, tanks[sets.drained[row]], self.repairs.horizon_hours(np.array([links]))[0])
+            )
         runs = np.array(list(sweep.map(partial(hours_to_empty, sweep.setup), items)))
         hours, is_refined, known = self.tank_hours.copy(), self.is_refined.copy(), ~np.isnan(runs)
         hours[worst[known]], is_refined[worst[known]] = runs[known], True

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from carew_udfs.arrays import Bools, Floats, Ints
 from carew_udfs.hydraulics.aquarel.screening import Traces
+from carew_udfs.hydraulics.repairs import Repairs
 from carew_udfs.hydraulics.snapshot import Snapshot
 from carew_udfs.hydraulics.solver import Solutions, Solver
 
@@ -31,6 +32,7 @@ class Outcomes:
 class Judge:
     limits_m: Floats  # between the classes, from the highest
     shares: Floats  # the junctions' weights, which add up to 1
+    repairs: Repairs
     has_traces: bool = False
 
     def pressures(self, solver: Solver, found: Solutions) -> Floats:
@@ -71,9 +73,8 @@ class Judge:
     def at_first(self, solver: Solver, sets: Ints) -> Outcomes:
         found, count = solver.solve(sets.tolist()), len(sets)
         traces = self._traces(solver, sets, found)
-        return self._outcomes(
-            solver, found, np.full(count, np.inf), np.zeros((count, 0), bool), traces
-        )
+        drained = np.zeros((count, len(solver.snapshot.network.tanks)), bool)
+        return self._outcomes(solver, found, np.full(count, np.inf), drained, traces)
 
     def when_drained(self, solver: Solver, sets: Ints) -> Outcomes:
         """`solver` has risers. The tanks that a set drains last for their volume over their
@@ -81,11 +82,12 @@ class Judge:
         volumes, risers = tank_volumes(solver.snapshot)
         found, [usual] = solver.solve(sets.tolist()), solver.intact.flow_lps[:, risers]
         hours, drained = np.zeros(len(sets)), np.zeros((len(sets), len(risers)), bool)
-        first_outflow = found.flow_lps[:, risers]
+        first_outflow, horizon = found.flow_lps[:, risers], self.repairs.horizon_hours(sets)
         while True:
             outflow = found.flow_lps[:, risers]
             drains = (outflow > LEAST_OUTFLOW_LPS) & (outflow - usual >= CAUSED_SHARE * outflow)
             drains &= ~drained & found.converged[:, None] & (volumes > 0)
+            drains &= volumes < 3.6 * outflow * (horizon - hours)[:, None]
             rows = np.flatnonzero(drains.any(axis=1))
             if not len(rows):
                 break
@@ -96,7 +98,9 @@ class Judge:
             )
         traces = self._traces(solver, sets, found)
         if traces is not None:
-            spare = np.maximum(usual / (1 - CAUSED_SHARE), LEAST_OUTFLOW_LPS)
+            traces = traces.of_links(sets[drained.any(axis=1), 0])
+            lasting = volumes / (3.6 * np.median(self.repairs.p99_hours))
+            spare = np.maximum(usual / (1 - CAUSED_SHARE), lasting + LEAST_OUTFLOW_LPS)
             drops, margins = first_outflow - usual, (spare - first_outflow).clip(0)
             traces += Traces.of_nodes(sets[:, 0], drops, margins, spare - usual, len(self.shares))
         return self._outcomes(

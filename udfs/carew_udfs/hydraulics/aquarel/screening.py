@@ -4,11 +4,11 @@ Two links interact if one takes over much of the other's flow, or if between the
 a node's margin to its next pressure class, or a tank's margin to being drained.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
-from carew_udfs.arrays import Floats, Ints
+from carew_udfs.arrays import Floats, Ints, concatenated
 
 DIVERTED_SHARE = 0.1
 LEAST_FLOW_LPS = 0.01
@@ -40,8 +40,11 @@ class Traces:
         )
         return cls(np.zeros((0, 2), np.int64), found)
 
+    def of_links(self, links: Ints) -> "Traces":
+        return Traces(*(rows[np.isin(rows[:, 0], links)] for rows in (self.diversions, self.drops)))  # type: ignore[arg-type]
+
     def __add__(self, other: "Traces") -> "Traces":
-        return joined([self, other])
+        return concatenated([self, other])
 
     def pairs(self, link_count: int) -> Ints:
         """Each as first·link_count + second, with the lower link first."""
@@ -63,10 +66,6 @@ class Traces:
             if sum(map(len, found[1:])) > 5_000_000 or len(found) > 200:
                 found = [np.unique(np.concatenate(found))]
         return np.unique(np.concatenate(found))
-
-
-def joined(parts: list[Traces]) -> Traces:
-    return Traces(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Traces)))
 
 
 def pair_keys(first: Ints, second: Ints, link_count: int) -> Ints:

@@ -35,7 +35,7 @@ from carew_udfs.hydraulics.fast.tangents import (
 
 EAGER_STEPS = 12  # after these, states change only once all else has settled
 MOST_STEPS = 120
-FORCED_M = 5000
+FORCED_M = 50_000  # at which a shut valve leaks 0.05 L/s
 
 
 class Work(NamedTuple):

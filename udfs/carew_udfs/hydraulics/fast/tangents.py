@@ -16,7 +16,7 @@ from carew_udfs.hydraulics.fast.equations import (
     Regulation,
 )
 from carew_udfs.hydraulics.fast.factor import STALE, Linear, Structure
-from carew_udfs.hydraulics.fast.losses import CONSTANT_POWER, TOLERANCE_M, Laws, head_loss
+from carew_udfs.hydraulics.fast.losses import CONSTANT_POWER, POWER, TOLERANCE_M, Laws, head_loss
 from carew_udfs.hydraulics.project import FOOT
 
 OPEN, CLOSED, ACTIVE, REMOVED = range(4)  # a removed link is shut, failed or dry, and stays so
@@ -125,8 +125,7 @@ def review_link(
         if kind == FCV and due == ACTIVE:
             flow = target
         elif state == CLOSED:
-            flow = 0.0 if due == ACTIVE else system.regulation.usual_lps[link]
-            flow *= -1 if kind == BACKWARD else 1
+            flow = 0.0 if due == ACTIVE else _opening_flow(system, link, upper - lower)
         set_state(system, structure, linear, ranges, link, due, flow)
         return True, True
     if state == OPEN:
@@ -146,6 +145,15 @@ def review_link(
             flow - (state == ACTIVE) * LEAK * (upper - lower),
         )
     return is_off, due != state
+
+
+@compiled
+def _opening_flow(system: System, link: int, drop: float) -> float:
+    laws, flow = system.laws, float(system.regulation.usual_lps[link])
+    if laws.form[link] == POWER and laws.offset[link] < 0:  # a pump: no more than this lift allows
+        spare = drop - laws.offset[link]
+        flow = min(flow, (spare / laws.resistance[link]) ** (1 / laws.exponent[link]))
+    return -flow if system.regulation.kind[link] == BACKWARD else flow
 
 
 @compiled
@@ -176,7 +184,9 @@ def _due_state(
     push = way * (upper - lower) - target
     if state == CLOSED:
         return OPEN if push > STATE_M else CLOSED
-    return CLOSED if way * flow < -STATE_LPS or (target < 0 and push < -STATE_M) else OPEN
+    # A pump whose curve starts at some flow shuts above the head of that point.
+    is_stalled = target < 0 and head_loss(system.laws, link, flow)[0] < target - STATE_M
+    return CLOSED if way * flow < -STATE_LPS or is_stalled else OPEN
 
 
 @compiled

@@ -29,7 +29,7 @@ joined as (
         pipe_marks.marks,
         settings.*
     from planned_pipes as pipes
-    left join options on pipes.pipe_id = options.pipe_id
+    left join pipe_options as options on pipes.pipe_id = options.pipe_id
     left join repairs on pipes.diameter_mm = repairs.diameter_mm
     left join works on pipes.pipe_id = works.pipe_id
     left join pipe_marks on options.pipe_id = pipe_marks.pipe_id and options.method = pipe_marks.method

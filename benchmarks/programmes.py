@@ -1,0 +1,87 @@
+"""What a programme would really have bought, and how long one takes to choose.
+
+python benchmarks/programmes.py kitchener [FOLDER]    chosen with data to 2016, scored on 2017-21
+python benchmarks/programmes.py million               a synthetic town of a million pipes
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from accuracy import MAINS_AND_BREAKS, ROADS_AND_WEATHER, ROOT, UNMATCHED, show
+from synthetic import WINDOW, machine, write_town
+
+import carew_sql
+from carew_sql.cleaning import load_and_clean
+from carew_sql.config import read_config
+
+BUDGET = 7_000_000  # on the default costs, about 1 % of Kitchener's length a year
+POLICIES = ("optimal", "highest_rate_first", "most_failures_first", "oldest_first", "random")
+# A pipe is taken as done at the start of its year, and as spared that share of its later failures.
+AVOIDED = """
+    select pipe_id, any_value(length_m) / 1000 as km, any_value(reduction) * count(failed_on)
+        as avoided,
+        any_value(failures_avoided_per_year * (2022 - year)) as forecast
+    from programme(
+        $budget, forecasts := 'f', failures := 'failures', project_by := 'street', policy := $policy
+    )
+    join (select distinct method, failure_reduction as reduction
+        from default_methods()) using (method)
+    left join (select pipe_id as failed_id, failed_on from failures) on pipe_id = failed_id
+        and year(failed_on) >= year
+    group by pipe_id"""
+
+
+def kitchener(data: Path, folder: Path) -> None:
+    config = folder / "carew.toml"
+    config.write_text((MAINS_AND_BREAKS + ROADS_AND_WEATHER).format(folder=data.resolve()))
+    con = carew_sql.register(load_and_clean(read_config(config), folder).connection)
+    con.execute(f"""
+        create table m as from fit_auto(records_to := 2016, {UNMATCHED});
+        create table f as from forecast('m')""")
+    chosen = {
+        policy: con.execute(AVOIDED, {"budget": BUDGET, "policy": policy}).df().set_index("pipe_id")
+        for policy in POLICIES
+    }
+    avoided = pd.DataFrame({policy: rows.avoided for policy, rows in chosen.items()}).fillna(0)
+    draws = np.random.default_rng(0).poisson(1, (2000, len(avoided))) @ avoided.to_numpy()
+    low, high = np.quantile(draws[:, :1] - draws, [0.025, 0.975], axis=0)
+    totals = pd.DataFrame({policy: rows.sum() for policy, rows in chosen.items()}).T
+    [(count,)] = con.sql("select count(*) from failures where year(failed_on) > 2016").fetchall()
+    show(f"{BUDGET:,} a year; {count} failures in all", totals.assign(lead_low=low, lead_high=high))
+
+
+def million(folder: Path) -> None:
+    write_town(folder / "town.duckdb", 1_000_000)
+    con = carew_sql.connect(folder / "town.duckdb")
+    con.execute(f"""
+        create table m as from fit_leyp({WINDOW});
+        create table f as from forecast('m');
+        create view p as select *, hash(pipe_id) % 50000 as street from pipes""")
+    for project_by in (None, "street"):
+        started = time.perf_counter()
+        [row] = con.execute(
+            """select count(*), sum(cost), max(optimality_gap)
+            from programme(5e8, forecasts := 'f', pipes := 'p', project_by := ?)""",
+            [project_by],
+        ).fetchall()
+        print(
+            f"by {project_by}: pipes, cost, gap {row} in {time.perf_counter() - started:.0f} s "
+            f"on {machine()}"
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        match sys.argv[1:]:
+            case ["kitchener", *data]:
+                kitchener(
+                    Path(data[0]) if data else ROOT.parent / "shared/data/kitchener", Path(scratch)
+                )
+            case ["million"]:
+                million(Path(scratch))
+            case _:
+                sys.exit(__doc__)

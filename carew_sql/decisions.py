@@ -1,0 +1,123 @@
+"""The planning step of a refresh. It calls the same SQL functions that an analyst would."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from carew_udfs.errors import FitError
+
+from carew_sql.cleaning import Cleaned
+from carew_sql.config import Plan, Utilnets
+from carew_sql.planning_tables import USUAL_DIAMETER_MM
+from carew_sql.statements import execute, named
+
+BUDGET_FACTORS = [0.25, 0.5, 2, 4]
+CURVE_GAP = 0.005
+
+
+@dataclass
+class Decisions:
+    """Makes the tables that the mart reads."""
+
+    cleaned: Cleaned
+    warnings: list[str]
+    progress: Callable[[str], None]
+
+    def plan(self, plan: Plan) -> None:
+        connection, pipes = self.cleaned.connection, self.cleaned.sources["pipes"].values
+        shared = self._tables("methods", "repair_costs", "marks", "road_works") | self._customers()
+        shared |= plan.model_dump(include={"years", "discount_rate"})
+        shared["project_by"] = plan.project_by or ("street" if "street" in pipes else None)
+        shared["weights"] = plan.weights or None
+        if "mart.pipe_risks" in self.cleaned.builder.built:
+            shared["risks"] = "mart.pipe_risks"
+        arguments = shared | self._tables("constraints")
+        arguments |= plan.model_dump(include={"annual_budget", "project_cost"})
+
+        self.progress("Choosing the programme")
+        self._call("create table chosen as", "programme", arguments)
+        self._call("create table benefits as", "programme_benefits", arguments)
+        curve = {"policies": "optimal", "budget_factors": BUDGET_FACTORS, "max_gap": CURVE_GAP}
+        self._call("insert into benefits", "programme_benefits", arguments | curve)
+
+        self.progress("Looking decades ahead")
+        connection.execute("create table selected_fit as from fits where is_selected")
+        ahead = self._tables("methods", "repair_costs", "lifetimes", "yearly")
+        ahead |= plan.model_dump(include={"renewal_rate", "new_material"})
+        ahead |= {"model": "selected_fit", "years": plan.scenario_years}
+        try:
+            self._call("create table scenarios as", "renewal_scenarios", ahead)
+            [(shared["failure_growth"],)] = execute(connection, GROWTH)
+        except FitError as error:
+            self.warnings.append(f"There are no long-term scenarios. {error}")
+        self._call("create table appraised as", "rehabilitation_criteria", shared)
+        self._warn(plan)
+
+    def iron(self, utilnets: Utilnets, plan: Plan | None) -> None:
+        self.progress("Running UtilNets")
+        # What the cleaning filled in must count against the confidence.
+        self.cleaned.connection.execute("""
+            create view pipes_as_given as
+            select pipes.* replace (
+                checked.installed_on as installed_on, checked.diameter_mm as diameter_mm
+            )
+            from pipes
+            join checked_pipes as checked using (pipe_id)""")
+        tables = {
+            name.removeprefix("iron_"): name
+            for name in self._tables("iron_rules", "iron_parameters", "methods")
+        }
+        arguments = utilnets.model_dump() | tables | {"pipes": "pipes_as_given"}
+        arguments["annual_budget"] = plan.annual_budget if plan else None
+        self._call("create table iron_lives as", "utilnets", arguments)
+        if "parameters" not in tables:
+            self.warnings.append(
+                "UtilNets ran on default coefficients. Calibrate them under [iron_parameters]."
+            )
+
+    def _tables(self, *names: str) -> dict[str, Any]:
+        return {name: name for name in names if name in self.cleaned.sources}
+
+    def _customers(self) -> dict[str, Any]:
+        """A customer register always lags the inventory, so its stale ids are no error."""
+        if "customers" not in self.cleaned.sources:
+            return {}
+        connection = self.cleaned.connection
+        connection.execute(
+            "create view known_customers as from customers semi join pipes using (pipe_id)"
+        )
+        query = "select count(*), min(source_row) from customers anti join pipes using (pipe_id)"
+        [(count, row)] = execute(connection, query)
+        if count:
+            self.warnings.append(
+                f"Rows of [customers] that name no known pipe: {count}, from row {row}."
+            )
+        return {"customers": "known_customers"}
+
+    def _call(self, start: str, function: str, arguments: dict[str, Any]) -> None:
+        execute(self.cleaned.connection, f"{start} from {function}({named(arguments)})", arguments)
+
+    def _warn(self, plan: Plan) -> None:
+        if defaults := [
+            name for name in ("methods", "repair_costs") if name not in self.cleaned.sources
+        ]:
+            sections = " and ".join(f"[{name}]" for name in defaults)
+            self.warnings.append(
+                f"The programme rests on default costs, not yours. Give {sections}."
+            )
+        if "diameter_mm" not in self.cleaned.sources["pipes"].values:
+            self.warnings.append(
+                f"No diameter is mapped, so every pipe is costed as {USUAL_DIAMETER_MM} mm."
+            )
+        if not execute(self.cleaned.connection, "from chosen limit 1"):
+            self.warnings.append(
+                "The programme is empty: with its project_cost, no pipe that may be done costs "
+                f"under {plan.annual_budget:,.0f}."
+            )
+
+
+# The yearly growth of the network's failures if nothing is renewed.
+GROWTH = """
+    select least(greatest(exp(coalesce(regr_slope(ln(expected_failures), year), 0)) - 1, 0), 1)
+    from scenarios
+    where scenario = 'no_renewal'"""

@@ -1,0 +1,85 @@
+"""The refresh with a plan."""
+
+import pytest
+import towns
+from projects import write_project
+from towns import one
+
+import carew_sql
+
+
+def refreshed(folder, more="", **files):
+    town = towns.nhpp_town(400, seed=0)
+    names = {
+        "pipe_id": "id",
+        "installed_on": "laid",
+        "length_m": "length",
+        "diameter_mm": "diameter",
+    }
+    pipes = town.pipes.rename(columns=names).assign(removed="").to_csv(index=False)
+    log = town.failures.rename(columns={"pipe_id": "pipe", "failed_on": "day"}).to_csv(index=False)
+    text = (
+        '[forecast]\nmodel = "nhpp"\ncompare = []\n[plan]\nannual_budget = 500_000\nyears = 2\n'
+        + more
+    )
+    for name, content in files.items():
+        (folder / f"{name}.csv").write_text(content.format(*town.pipes.pipe_id))
+        text += f'\n[{name}]\nsource = "{name}.csv"'
+    config = write_project(folder, pipes, log)
+    config.write_text(config.read_text() + text)
+    summary = carew_sql.refresh(config)
+    return carew_sql.connect(summary.database), "\n".join(summary.warnings), town.pipes.pipe_id
+
+
+def test_the_demos_programme_uses_each_budget_and_beats_the_simple_policies(demo):
+    spent = demo.sql("select year, sum(cost) from mart.programme group by 1 order by 1").fetchall()
+    assert [year for year, _ in spent] == list(range(2025, 2030))
+    assert all(1_980_000 < cost <= 2_000_000 for _, cost in spent)
+    query = (
+        "select arg_max(policy, benefit) as best from mart.programme_benefits "
+        "where annual_budget = 2e6"
+    )
+    assert one(demo, query)["best"] == "optimal"
+    curve = demo.sql("from mart.programme_benefits where policy = 'optimal'").df()
+    assert curve.benefit.is_monotonic_increasing
+    assert (curve.benefit / curve.annual_budget).is_monotonic_decreasing
+    assert curve.benefit[2] == pytest.approx(
+        one(demo, "select sum(benefit) b from mart.programme")["b"]
+    )
+
+
+def test_a_budget_alone_works_and_its_costs_are_flagged_as_defaults(tmp_path):
+    con, warnings, _ = refreshed(tmp_path, "[utilnets]")
+    assert "default costs" in warnings
+    assert "default coefficients" in warnings
+    assert len(con.table("mart.iron_lives")) == len(con.sql("from pipes where material = 'CI'"))
+    assert len(con.table("mart.renewal_scenarios")) == 6 * 40
+
+
+def test_costs_customers_and_constraints_come_from_files(tmp_path):
+    con, warnings, ids = refreshed(
+        tmp_path,
+        methods="Method;cost_per_m;life_years;failure_reduction\nburst;300,5;80;0,9\n",
+        repair_costs="repair_cost,interruption_hours\n5000,4\n",
+        customers="pipe_id,customers\n{0},1\n{1},900\ngone,5\n",
+        constraints="pipe_id,rule,year\n{2},must,2021\n",
+        road_works="pipe_id,year\n",
+    )
+    assert "default costs" not in warnings
+    assert "name no known pipe: 1, from row 4" in warnings
+    row = one(con, f"from mart.programme where pipe_id = '{ids[2]}'")
+    assert (row["year"], row["method"]) == (2021, "burst")
+    assert row["cost"] == pytest.approx(300.5 * row["length_m"] + 15_000)
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"constraints": "pipe_id,rule,year\n{0},must,2021\n{1},must,soon\n"}, 'row 3: "soon"'),
+        ({"repair_costs": "cost\n5\n"}, 'no column "repair_cost"'),
+        ({"iron_rules": "input,value\nsoil,clay\n"}, r"needs a \[utilnets\]"),
+    ],
+)
+def test_a_fault_in_a_table_is_an_error(tmp_path, files, message):
+    with pytest.raises(carew_sql.InputError, match=message):
+        refreshed(tmp_path, **files)
