@@ -1,5 +1,6 @@
 """The types of the arguments that SQL functions and carew.toml share, and their error messages."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
@@ -30,13 +31,27 @@ def listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list) else [value]
 
 
+def year_list(text: str) -> list[int] | None:
+    """Such as 1990;1991, or with the count first as in CARE-W: 2;1990;1991, or 0."""
+    if not re.fullmatch(r"\[?[\d;, ]+\]?", text):
+        return None
+    numbers = [int(number) for number in re.findall(r"\d+", text)]
+    years = numbers[1:] if numbers and numbers[0] == len(numbers) - 1 else numbers
+    return years if all(1000 <= year < 9999 for year in years) else None
+
+
+def _years(value: Any) -> Any:
+    years = year_list(value) if isinstance(value, str) else None
+    return listed(value) if years is None else years
+
+
 FirstDay = Annotated[date | None, BeforeValidator(_day(1, 1))]  # a year means its 1 January
 LastDay = Annotated[date | None, BeforeValidator(_day(12, 31))]  # a year means its 31 December
 Years = Annotated[float, Field(gt=0, le=200)]
 Seed = Annotated[int, Field(ge=0)]
 Names = Annotated[list[str], BeforeValidator(listed)]
 CalendarYear = Annotated[int, Field(ge=1000, le=9998)]
-CalendarYears = Annotated[list[CalendarYear], BeforeValidator(listed)]
+CalendarYears = Annotated[list[CalendarYear], BeforeValidator(_years)]
 Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(listed)]
 Ids = Annotated[list[str], BeforeValidator(lambda value: [str(one) for one in listed(value)])]
 Pressure = Annotated[float, Field(ge=0, le=1000)]

@@ -10,9 +10,9 @@ from duckdb import DuckDBPyConnection
 from carew_sql.building import Builder
 from carew_sql.config import Config
 from carew_sql.database import scratch_database
-from carew_sql.loading.columns import KNOWN, SIDE_TABLES
-from carew_sql.loading.csv_file import RawTable
+from carew_sql.loading.columns import KNOWN, RESERVED, SIDE_TABLES
 from carew_sql.loading.lookups import stage_lookup
+from carew_sql.loading.raw import RawTable
 from carew_sql.loading.staging import Staged, stage
 from carew_sql.workspace import Window
 
@@ -36,6 +36,9 @@ LOADING_ISSUES = pa.schema(
     {"source_row": pa.int64()}
     | dict.fromkeys(("source", "reason", "action", "detail"), pa.string())
 )
+CANDIDATES = pa.schema(
+    {"source_row": pa.int64(), "pipe_row": pa.int64(), "distance_m": pa.float64()}
+)
 VIEWS = ("observed_spans", "observed_failures", "inter_arrivals", "pipe_years", "exposure", "lexis")
 
 
@@ -44,6 +47,7 @@ class Cleaned:
     builder: Builder
     sources: dict[str, Staged]
     lookups: list[Staged]
+    crs: str | None  # of the pipes' places and geometry
 
     @property
     def connection(self) -> DuckDBPyConnection:
@@ -53,7 +57,9 @@ class Cleaned:
     def covariates(self) -> list[str]:
         columns = self.sources["pipes"].values.items()
         return [
-            n for n, values in columns if n not in KNOWN["pipes"] and values.type != pa.date32()
+            n
+            for n, values in columns
+            if n not in (*KNOWN["pipes"], *RESERVED) and values.type != pa.date32()
         ]
 
     @property
@@ -66,11 +72,26 @@ class Cleaned:
 def load_and_clean(config: Config, folder: Path) -> Cleaned:
     """A database with a table for each source, `unmatched_failures` and `data_issues`."""
     categories = config.pipes.categories
-    lookups = [stage_lookup(folder, *item, categories) for item in config.lookups.items()]
-    pipes = stage(folder, "pipes", config.pipes, categories)
+    lookups = [
+        stage_lookup(folder, *item, categories, config.materials) for item in config.lookups.items()
+    ]
+    pipes = stage(folder, "pipes", config.pipes, categories, config.materials)
     failures = stage(folder, "failures", config.failures, categories)
     for lookup in lookups:
         pipes, failures = lookup.joined_to(pipes), lookup.joined_to(failures)
+    candidates, crs = None, None
+    areas = [lookup for lookup in lookups if lookup.keys is None]
+    if areas or _has_place(pipes) or _has_place(failures):
+        from carew_sql.loading.placing import place
+
+        placed = place(pipes, failures, areas, config.failures.snap_m)
+        pipes, failures, candidates, crs = (
+            placed.pipes,
+            placed.failures,
+            placed.candidates,
+            placed.crs,
+        )
+    _require_columns(pipes, failures)
     sources = {"pipes": pipes, "failures": failures}
     for section in ("weather", "yearly", *SIDE_TABLES):
         if (source := getattr(config, section)) is not None:
@@ -82,23 +103,55 @@ def load_and_clean(config: Config, folder: Path) -> Cleaned:
     builder, log = Builder(scratch_database(), VIEWS.__contains__), config.failures
     window = Window.of(log.records_from, log.records_to, log.missing_years)
     builder.register("given_window", window.table())
+    builder.register(
+        "snap_candidates", CANDIDATES.empty_table() if candidates is None else candidates
+    )
+    builder.register(
+        "snapping", pa.table({"is_used": [candidates is not None], "snap_m": [float(log.snap_m)]})
+    )
     for section, ruled in RULED.items():
         staged = sources.get(section) or Staged.empty(section)
         builder.register(f"staged_{section}", staged.rows(ruled))
         builder.register(f"{section}_others", staged.others(ruled))
         builder.register(f"{section}_texts", staged.texts())
     found = [row for lookup in lookups for row in lookup.repeated_keys()]
-    found += [row for staged in sources.values() for row in staged.doubts()]
+    found += [
+        row
+        for staged in (*sources.values(), *(one.staged for one in lookups))
+        for row in staged.doubts()
+    ]
     builder.register("loading_issues", pa.Table.from_pylist(found, LOADING_ISSUES))
     for section in sources.keys() & SIDE_TABLES.keys():
         builder.register(section, sources[section].whole())
     builder.build(*sources, "unmatched_failures", "data_issues")
     _require_usable_rows(builder.connection, pipes, failures)
-    return Cleaned(builder, sources, [lookup.staged for lookup in lookups])
+    return Cleaned(builder, sources, [lookup.staged for lookup in lookups], crs)
+
+
+def _has_place(staged: Staged) -> bool:
+    """Bare x and y are left as they are."""
+    has_shapes = staged.raw.geometry is not None or "geometry_wkt" in staged.values
+    return has_shapes or ("x" in staged.values and staged.crs is not None)
+
+
+def _require_columns(pipes: Staged, failures: Staged) -> None:
+    if "length_m" not in pipes.values:
+        raise InputError(
+            f"[pipes.columns] lacks length_m or length_ft or length_km, "
+            f"and {pipes.raw.name} has no "
+            'geometry. Add a line such as length_m = "COLUMN".'
+        )
+    if "pipe_id" not in failures.values and not (
+        "x" in failures.values and "geometry_wkt" in pipes.values
+    ):
+        raise InputError(
+            '[failures.columns] lacks pipe_id. Add a line such as pipe_id = "COLUMN"; or, to snap '
+            "failures to pipes, give the failures a place and the pipes their geometry."
+        )
 
 
 def _require_rows(staged: Staged) -> None:
-    file, section = staged.raw.path.name, staged.section
+    file, section = staged.raw.name, staged.section
     if not len(staged.selected):
         raise InputError(f"{file} has a header but no {section}. Export it again, with its rows.")
     if not staged.selected.true_count:
@@ -125,8 +178,8 @@ def _require_usable_rows(connection: DuckDBPyConnection, pipes: Staged, failures
     remedy = (
         f'Its ids are like "{reasons[0][2]}" and the pipes\' like "{example}": check both pipe_id.'
         if reasons[0][0] == "unknown_pipe"
+        else "Check crs under [pipes] and [failures], x and y, and snap_m."
+        if reasons[0][0] == "no_pipe_nearby"
         else "Check the columns, records_from and records_to under [failures]."
     )
-    raise InputError(
-        f"{failures.raw.path.name} has no failures that can be used ({counts}). {remedy}"
-    )
+    raise InputError(f"{failures.raw.name} has no failures that can be used ({counts}). {remedy}")

@@ -44,12 +44,27 @@ def demo(
 
 
 @app.command()
+def init(
+    pipes: Annotated[str, typer.Argument(help="The file of mains.")],
+    failures: Annotated[str, typer.Argument(help="The failure log.")],
+    output: Annotated[Path, typer.Option(help="The config to write.")] = Path("carew.toml"),
+) -> None:
+    """Write a commented config, with columns, units and dates guessed from the files."""
+    from carew_sql.drafting import write_config
+
+    doubts = write_config(pipes, failures, output)
+    print(f"Wrote {output}. Check the lines marked as guesses, then run: carew check {output}")
+    for doubt in doubts:
+        print(f"- {doubt}")
+
+
+@app.command()
 def check(config: ConfigPath = Path("carew.toml")) -> None:
     """Load the sources and report their problems. Nothing is stored."""
     from carew_sql.refreshing import run_check
     from carew_sql.terminal import print_data
 
-    print_data(run_check(config))
+    print_data(run_check(config), with_examples=True)
 
 
 @app.command()

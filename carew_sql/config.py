@@ -3,13 +3,15 @@
 import codecs
 import re
 import tomllib
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from carew_udfs.errors import InputError, suggestion
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from carew_sql.arguments import (
+    CalendarYear,
     CalendarYears,
     FirstDay,
     Hour,
@@ -24,6 +26,7 @@ from carew_sql.arguments import (
     problem,
 )
 from carew_sql.loading.columns import KNOWN, SIDE_TABLES, check_mapping
+from carew_sql.postgres import SCHEMES, require_no_password
 
 
 class Section(BaseModel):
@@ -31,14 +34,26 @@ class Section(BaseModel):
 
 
 class File(Section):
-    """A file, and how to read it. What is None is worked out from the file."""
+    """A file or a table, and how to read it. What is None is worked out from its content."""
 
-    source: Path
+    source: Annotated[str, AfterValidator(require_no_password)]
     where: str | None = None
+    sheet: str | None = None
+    layer: str | None = None
+    table: str | None = None
+    password_env: str | None = None
+    crs: str | int | None = None
     encoding: str | None = None
     delimiter: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    two_digit_years_from: CalendarYear | None = None
+    serials_hold_years: bool | None = None
+    placeholder_dates: list[date] | None = None
+
+    @property
+    def is_postgres(self) -> bool:
+        return self.source.startswith(SCHEMES)
 
 
 class Source(File):
@@ -51,9 +66,17 @@ class Table(Source):
 
 class Lookup(File):
     columns: dict[str, str | Annotated[list[str], Field(min_length=1)]]
-    key: str
-    pipes_key: str
+    key: str | None = None
+    pipes_key: str | None = None
     failures_key: str | None = None
+
+    @model_validator(mode="after")
+    def _has_both_keys(self) -> Self:
+        if (self.key is None) != (self.pipes_key is None):
+            raise InputError(
+                "A look-up needs both key and pipes_key, or neither if it is polygons."
+            )
+        return self
 
 
 class Pipes(Source):
@@ -64,6 +87,7 @@ class Failures(Source):
     records_from: FirstDay = None
     records_to: LastDay = None
     missing_years: CalendarYears = []
+    snap_m: Annotated[float, Field(ge=0, le=500)] = 25
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -120,6 +144,7 @@ class Config(Section):
     failures: Failures
     weather: Source | None = None
     yearly: Source | None = None
+    materials: dict[str, Names] = {}
     lookups: dict[str, Lookup] = {}
     forecast: Forecast = Forecast()
     network: Network | None = None
@@ -153,9 +178,9 @@ class Config(Section):
             if name in Config.model_fields or not re.fullmatch(r"[a-z]\w*", name):
                 raise InputError(f'[lookups.{name}] needs another name, such as "roads".')
             check_mapping(f"lookups.{name}", lookup.columns)
-            for twice in lookup.columns.keys() & set(mapped):
+            for twice in lookup.columns.keys() & set(mapped) - {"geometry_wkt"}:
                 raise InputError(f"{twice} under [lookups.{name}.columns] is already mapped.")
-            mapped += lookup.columns
+            mapped += [name for name in lookup.columns if lookup.key or name != "geometry_wkt"]
         for name in set(self.pipes.categories) - set(mapped):
             raise InputError(
                 f'[pipes] categories names "{name}", which is not under [pipes.columns]. '
@@ -174,9 +199,7 @@ def read_config(path: Path) -> Config:
         ) from None
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return Config.model_validate(
-            tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
-        )
+        return config_of(tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig")), path)
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
@@ -184,6 +207,11 @@ def read_config(path: Path) -> Config:
             f"{path} is not valid TOML: {error}. Text goes in quotes, and a Windows path in "
             "single quotes."
         ) from None
+
+
+def config_of(settings: dict[str, Any], path: Path) -> Config:
+    try:
+        return Config.model_validate(settings)
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling is the cause.
         detail = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")

@@ -1,6 +1,5 @@
 """The refresh: everything is built in a scratch database, and stored only if all of it worked."""
 
-import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from carew_sql.config import Config, read_config
 from carew_sql.consequences import SWEEPS, Consequences, read_network
 from carew_sql.database import check_file_name
 from carew_sql.decisions import Decisions
+from carew_sql.loading.raw import file_digest
 from carew_sql.modelling import Modelling, chosen_models
 from carew_sql.storing import Results, kept_tables, store
 from carew_sql.summary import DataSummary, Summary
@@ -90,14 +90,13 @@ def run_refresh(path: Path, progress: Callable[[str], None] = lambda step: None)
 
 
 def _inputs(cleaned: Cleaned, config: Config, folder: Path) -> pa.Table:
-    sources: dict[str, tuple[Path, int | None]] = {
-        name: (raw.path, len(raw.table)) for name, raw in cleaned.files.items()
-    }
+    rows = [
+        {"source": name, "file": raw.name, "rows": len(raw.table), "sha256": raw.sha256()}
+        for name, raw in cleaned.files.items()
+    ]
     if config.network:
-        sources["network"] = folder / config.network.source, None
-    rows = []
-    for name, (path, size) in sources.items():
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        rows.append({"source": name, "file": path.name, "rows": size, "sha256": digest})
+        path = folder / config.network.source
+        rows.append(
+            {"source": "network", "file": path.name, "rows": None, "sha256": file_digest(path)}
+        )
     return pa.Table.from_pylist(rows)

@@ -17,7 +17,7 @@ from duckdb import DuckDBPyConnection
 from epanet import toolkit as en
 
 from carew_sql.database import quoted
-from carew_sql.loading.csv_file import marked_encoding
+from carew_sql.loading.encodings import marked_encoding
 from carew_sql.tables import UserTable
 
 FORMAT_VERSION = 1

@@ -21,7 +21,7 @@ class DataSummary:
     records_from: date
     records_to: date
     sources: Rows  # source, file, row_count, used_count
-    issues: Rows  # source, reason, action, count, first_rows
+    issues: Rows  # source, reason, action, count, first_rows, example
     remarks: list[str]  # issues that concern no one row
 
     @classmethod
@@ -33,7 +33,7 @@ class DataSummary:
         sources = [
             {
                 "source": name,
-                "file": staged.raw.path.name,
+                "file": staged.raw.name,
                 "row_count": len(staged.raw.table),
                 "used_count": len(connection.table(name)),
             }
@@ -42,7 +42,10 @@ class DataSummary:
         issues = _rows(
             connection,
             """
-            select source, reason, action, count(*) as count, min(source_row, 3) as first_rows
+            select source, reason, action, count(*) as count, min(source_row, 3) as first_rows,
+                concat_ws(': ', '"' || left(arg_min_null(value, source_row), 30) || '"',
+                    arg_min_null(detail, source_row))
+                as example
             from data_issues
             where source_row is not null
             group by source, reason, action

@@ -12,6 +12,14 @@ from rich.table import Table
 if TYPE_CHECKING:
     from carew_sql.summary import DataSummary, Rows, Summary
 
+ADVICE = {
+    "unknown_pipe": "Most such pipes have been replaced; add them, with removed_on, if you can.",
+    "before_laying": "A new pipe may have inherited an old one's id.",
+    "outside_records": "Widen records_from or records_to if the log was complete then.",
+    "no_pipe_nearby": "Check crs and snap_m under [failures].",
+    "duplicate_pipe_id": "If these are parts of one main, give each its own id.",
+}
+
 
 def console(stderr: bool = False) -> Console:
     """With markup off, brackets in a user's text are printed as they are."""
@@ -44,7 +52,7 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda step: status.update(Text(step))
 
 
-def print_data(data: "DataSummary") -> None:
+def print_data(data: "DataSummary", with_examples: bool = False) -> None:
     screen = console()
     screen.print(f"Records from {data.records_from} to {data.records_to}", style="bold")
     for source in data.sources:
@@ -59,6 +67,13 @@ def print_data(data: "DataSummary") -> None:
         )
         headers = ["source", "reason", "action", "count", "first rows"]
         screen.print("", table(headers, issues, left=(0, 1, 2, 4)))
+    for issue in data.issues if with_examples else ():
+        advice = ADVICE.get(issue["reason"], "")
+        if issue["example"] or advice:
+            where = f"{issue['reason']}, as in row {issue['first_rows'][0]}"
+            screen.print(f"\n{where}: {issue['example']} {advice}".rstrip(), end="")
+    if with_examples:
+        screen.print()
 
 
 def print_summary(summary: "Summary") -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from postgres_server import PASSWORD, postgres_started
 
 import carew_sql
 from carew_sql.demo import copy_demo
@@ -69,4 +70,22 @@ def kitchener_database(tmp_path_factory):
 @pytest.fixture
 def kitchener(kitchener_database):
     with carew_sql.connect(kitchener_database, read_only=True) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    """The address of a PostgreSQL server that the tests start on loopback."""
+    with postgres_started() as url:
+        yield url
+
+
+@pytest.fixture
+def postgres(postgres_server, monkeypatch):
+    """A connection to its database, emptied, with the password in the environment."""
+    import psycopg
+
+    monkeypatch.setenv("PGPASSWORD", PASSWORD)
+    with psycopg.connect(postgres_server, autocommit=True) as connection:
+        connection.execute("drop schema if exists public, mart cascade; create schema public")
         yield connection

@@ -1,15 +1,18 @@
 """One column of a source as text, and what can be read from it directly."""
 
-import re
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-BLANKS = pa.array(["", "n/a", "#n/a", "null", "<null>", "(null)", "nan", "\\n"])
+from carew_sql.arguments import year_list
+from carew_sql.loading.raw import RawTable, folded
+
+BLANKS = pa.array(
+    ["", "n/a", "#n/a", "<na>", "nat", "<none>", "null", "<null>", "(null)", "nan", "\\n"]
+)
 
 
 @dataclass(frozen=True)
@@ -17,17 +20,39 @@ class Cells:
     """`text` is trimmed, and null where blank or in a row that was not selected."""
 
     text: pa.Array
-    rows: pa.Array
+    rows: pa.Table
     file: str
     header: str
     section: str
+    is_number: pa.Array | None = None  # where the format itself said so
+
+    @classmethod
+    def of(cls, raw: RawTable, header: str, section: str, text: pa.Array) -> "Cells":
+        rows = raw.table.select(
+            [n for n in ("source_row", "source_file", "file_row") if n in raw.table.column_names]
+        )
+        return cls(text, rows, raw.name, header, section, raw.numbers.get(folded(header)))
 
     @property
     def place(self) -> str:
         return f'{self.file}, column "{self.header}"'
 
-    def row_of(self, value: str) -> int:
-        return int(self.rows[pc.index(self.text, value).as_py()].as_py())
+    def row_of(self, value: str) -> str:
+        [row] = self.rows.slice(pc.index(self.text, value).as_py(), 1).to_pylist()
+        return (
+            f"{row['file_row']} of {row['source_file']}"
+            if len(row) == 3
+            else str(row["source_row"])
+        )
+
+    def normalised(self) -> "Cells":
+        """With plain digits, spaces and minus signs for those of other scripts
+        and of typesetting."""
+        if pc.all(pc.string_is_ascii(self.text)).as_py() is not False:
+            return self
+        return replace(
+            self, text=pc.replace_substring(pc.utf8_normalize(self.text, "NFKC"), "−", "-")
+        )
 
     def distinct(self) -> list[str]:
         return list(self.text.drop_null().unique().to_pylist())
@@ -48,22 +73,13 @@ def ids(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, r"^(\d+)[.,]0+$", r"\1")
 
 
-def one_spelling(cells: Cells) -> pa.Array:
-    """Texts that differ only in case all take the commonest spelling."""
-    counts = pc.value_counts(cells.text.drop_null()).to_pylist()
-    ranked = Counter({row["values"]: row["counts"] for row in sorted(counts, key=str)})
-    commonest = {text.casefold(): text for text, _ in reversed(ranked.most_common())}
-    return cells.each(lambda text: commonest[text.casefold()], pa.string())
+def materials(cells: Cells, synonyms: dict[str, list[str]]) -> pa.Array:
+    """In upper case, and each synonym under the name that it is listed for."""
+    names = {folded(other): name for name, others in synonyms.items() for other in others}
+    return cells.each(
+        lambda text: " ".join(names.get(folded(text), text).upper().split()), pa.string()
+    )
 
 
 def year_lists(cells: Cells) -> pa.Array:
-    """Lists such as 1990;1991, or with the count first as in CARE-W: 2;1990;1991, or 0."""
-
-    def read(text: str) -> list[int] | None:
-        if not re.fullmatch(r"\[?[\d;, ]+\]?", text):
-            return None
-        numbers = [int(number) for number in re.findall(r"\d+", text)]
-        years = numbers[1:] if numbers and numbers[0] == len(numbers) - 1 else numbers
-        return years if all(1000 <= year < 9999 for year in years) else None
-
-    return cells.each(read, pa.list_(pa.int64()))
+    return cells.each(year_list, pa.list_(pa.int64()))

@@ -46,6 +46,7 @@ KNOWN = {
         "pipe_id": Known("pipe_id", "id"),
         "failed_on": Known("failed_on", "date", bare_year=(7, 1)),
         "failure_type": Known("failure_type", "text"),
+        "geometry_wkt": Known("geometry_wkt", "text"),
     },
     "weather": {
         "observed_on": Known("observed_on", "date"),
@@ -55,8 +56,8 @@ KNOWN = {
     "yearly": {"year": Known("year", "date")},
 }
 REQUIRED = {
-    "pipes": ("pipe_id", "installed_on", "length_m"),
-    "failures": ("pipe_id", "failed_on"),
+    "pipes": ("pipe_id", "installed_on"),
+    "failures": ("failed_on",),
     "weather": ("observed_on", "temperature_c"),
     "yearly": ("year",),
 }
@@ -110,7 +111,16 @@ SIDE_TABLES = {
     ),
     "iron_parameters": SideTable(("utilnets",), "kind name parameter value"),
 }
-RESERVED = ("source_row", "is_selected", "is_year_only", "log_length", "reason")
+RESERVED = (
+    "source_row",
+    "is_selected",
+    "is_year_only",
+    "log_length",
+    "reason",
+    "measured_length_m",
+    "snap_distance_m",
+    "is_snap_ambiguous",
+)
 
 
 def known_columns(section: str) -> dict[str, Known]:

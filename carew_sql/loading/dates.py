@@ -1,78 +1,213 @@
-"""Reads dates. Day-first or month-first is settled for a whole column, never value by value."""
+"""Reads dates. What is ambiguous is settled for a whole column, never value by value."""
 
 import re
-from datetime import date
+from collections import Counter
+from collections.abc import Callable
+from datetime import date, timedelta
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 
+from carew_sql.config import File
 from carew_sql.loading.cells import Cells
 
 MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July"),
     *("August", "September", "October", "November", "December"),
 )
-
-# A time and its zone are ignored: the day is the one that was written.
-TIME = r"(?:[T ,]+\d{1,2}:\d{2}.*)?"
-YEAR_ONLY = r"^(\d{4})(?:[.,]0+)?$"
-YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/.](?P<m>\d{{1,2}})[-/.](?P<d>\d{{1,2}})Z?{TIME}")
-YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}){TIME}")
-UNAMBIGUOUS = (
-    YEAR_FIRST,
-    re.compile(r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)"),
-    re.compile(rf"(?P<d>\d{{1,2}})[-/. ]*(?P<m>[A-Za-z]{{3,9}})[-/., ]*(?P<y>\d{{4}}){TIME}"),
-    re.compile(rf"(?P<m>[A-Za-z]{{3,9}})[-/. ]+(?P<d>\d{{1,2}})[-/, ]+(?P<y>\d{{4}}){TIME}"),
+# How the months start in English, German, French, Spanish, Italian, Dutch and the Nordic languages.
+MONTH_STARTS = (
+    *(
+        "jan|ene|gen|jän",
+        "f[eé][bv]",
+        "m[aä]r|mrz|mrt|maa",
+        "a[pvb]r",
+        "ma[yijg]|mei",
+        "jun|juin|giu",
+    ),
+    *("jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[ckt]t", "nov", "d[eéi][csz]"),
 )
 
+# A time and its zone are ignored: the day is the one that was written.
+TIME = r"(?:[T ,]+(?:at )?\d{1,2}(?:[:.]\d{2}| ?[AaPp]\.?[Mm]).*|Z|[+-]\d\d:\d\d)?"
+WEEKDAY, NAME, DAY, YEAR = (
+    r"(?:[^\W\d]+,? )?",
+    r"(?P<m>[^\W\d]{3,10})",
+    r"(?P<d>\d{1,2})(?:st|nd|rd|th)?",
+    r"(?P<y>\d{4}|\d\d)",
+)
+YEAR_ONLY = r"^(\d{4})(?:[.,]0+)?$"
+NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
+YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/.] ?(?P<m>\d{{1,2}})[-/.] ?(?P<d>\d{{1,2}})\.?{TIME}")
+THREE_PARTS = re.compile(rf"(\d{{1,2}})([-/.]) ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d)\.?{TIME}")
+COMPACT = re.compile(r"(?P<y>[129]\d{3})(?P<m>[01]\d)(?P<d>[0-3]\d)(?:T?\d{6}Z?|\.0+)?")
+UNAMBIGUOUS = (
+    YEAR_FIRST,
+    COMPACT,
+    re.compile(rf"{WEEKDAY}{DAY}[-/. ]*{NAME}[-/., ]*{YEAR}{TIME}"),
+    re.compile(rf"{WEEKDAY}{NAME}[-/. ]+{DAY}[-/, ]+{YEAR}{TIME}"),
+    re.compile(rf"(?P<y>\d{{4}})[-/. ]{NAME}[-/. ]{DAY}{TIME}"),
+)
+EPOCH, SERIAL_ZERO = date(1970, 1, 1), date(1899, 12, 30)
+# What programs write for "no date". The last two are also real dates, so only a spike counts.
+NO_DATES, SPIKES = (
+    (date(1753, 1, 1), date(1800, 1, 1), SERIAL_ZERO, date(1899, 12, 31)),
+    (date(1900, 1, 1), EPOCH),
+)
+PLACEHOLDER = date.min  # which the cleaning rules find impossible
 
-def read_dates(cells: Cells, stated_order: str | None, bare_year: tuple[int, int]) -> pa.Array:
+
+def read_dates(
+    cells: Cells, source: File, bare_year: tuple[int, int], is_laying: bool = False
+) -> pa.Array:
     """Null where the text is no date."""
-    is_day_first = (stated_order or _order(cells)) == "dmy"
+    cells, first_year = cells.normalised(), source.two_digit_years_from or date.today().year - 99
+    order, from_number = source.date_order or _order(cells), _number_reader(cells, source)
+    short_years: dict[int, str] = {}
+
+    def dated(year: str, month: int, day: str, text: str) -> date:
+        if len(year) == 4:
+            return date(int(year), month, int(day))
+        short_years[full := first_year + (int(year) - first_year) % 100] = text
+        return date(full, month, int(day))
 
     def read(text: str) -> date | None:
         try:
+            if (
+                from_number
+                and NUMBER.fullmatch(text)
+                and (day := from_number(float(text.replace(",", "."))))
+            ):
+                return day
             for pattern in UNAMBIGUOUS:
                 if found := pattern.fullmatch(text):
-                    return date(int(found["y"]), _month(found["m"]), int(found["d"]))
-            if found := YEAR_LAST.fullmatch(text):
-                first, second, year = map(int, found.groups())
-                return date(year, second, first) if is_day_first else date(year, first, second)
+                    return dated(found["y"], _month(found["m"]), found["d"], text)
+            if found := THREE_PARTS.fullmatch(text):
+                part = dict(zip(order or "mdy", found.group(1, 3, 4), strict=True))
+                return dated(part["y"], int(part["m"]), part["d"], text)
             if found := re.match(YEAR_ONLY, text):
                 return date(int(found[1]), *bare_year)
-        except ValueError:
+        except (ValueError, OverflowError):
             pass
         return None
 
-    return cells.each(read, pa.date32())
+    dates = cells.each(read, pa.date32())
+    # A network that goes back nearly a century may go back further.
+    if (
+        is_laying
+        and short_years
+        and min(short_years) < first_year + 10
+        and not source.two_digit_years_from
+    ):
+        year = max(short_years)
+        if year >= 2000:
+            raise InputError(
+                f"{cells.place}: {short_years[year]} could be in {year} or {year - 100}. "
+                f"Export the "
+                f"years in full, or set two_digit_years_from under [{cells.section}] to the "
+                f"earliest year."
+            )
+    return dates
 
 
-def is_year_only(cells: Cells) -> pa.Array:
-    return pc.match_substring_regex(cells.text, YEAR_ONLY).fill_null(False)
+def placeholders(dates: pa.Array, source: File) -> dict[date, int]:
+    """The dates that stand for "unknown", and how often each occurs."""
+    counts = Counter(
+        {row["values"]: row["counts"] for row in dates.drop_null().value_counts().to_pylist()}
+    )
+    if source.placeholder_dates is not None:
+        return {day: counts[day] for day in source.placeholder_dates if counts[day]}
+    found = [day for day in NO_DATES if counts[day]]
+    for day, least in zip(SPIKES, (1, 10), strict=True):
+        around = sum(
+            n for other, n in counts.items() if other != day and abs(other.year - day.year) <= 10
+        )
+        found += [day] * (counts[day] >= max(least, around + 1) and counts[day] < counts.total())
+    return {day: counts[day] for day in found}
+
+
+def is_year_only(cells: Cells, dates: pa.Array) -> pa.Array:
+    years = pc.struct_field(pc.extract_regex(cells.text, r"^(?P<year>\d{4})(?:[.,]0+)?$"), "year")
+    return pc.equal(years.cast(pa.int64()), pc.year(dates)).fill_null(False)
 
 
 def look_like_dates(cells: Cells) -> bool:
-    texts = cells.distinct()
-    dates = sum(any(p.fullmatch(text) for p in (*UNAMBIGUOUS, YEAR_LAST)) for text in texts[:200])
-    return dates > 0.9 * min(len(texts), 200) and any(not text[0].isalpha() for text in texts[:200])
+    texts = cells.distinct()[:200]
+    dates = sum(any(p.fullmatch(text) for p in (*UNAMBIGUOUS, THREE_PARTS)) for text in texts)
+    return dates > 0.9 * len(texts) and any(not text[0].isalpha() for text in texts)
 
 
 def _month(text: str) -> int:
     if text.isdigit():
         return int(text)
-    return 1 + [month.startswith(text.capitalize()) for month in MONTHS].index(True)
+    return 1 + [bool(re.match(start, text.lower())) for start in MONTH_STARTS].index(True)
+
+
+def _number_reader(cells: Cells, source: File) -> Callable[[float], date | None] | None:
+    """For a column whose numbers count days or seconds. It gives None for one that is a year."""
+    texts = [
+        text for text in cells.distinct() if NUMBER.fullmatch(text) and not COMPACT.fullmatch(text)
+    ]
+    numbers = [float(text.replace(",", ".")) for text in texts]
+    for per_day, least in ((86_400_000, 1e10), (86_400, 1e8)):
+        if 2 * sum(abs(number) >= least for number in numbers) > len(numbers):
+            # With so few times of day, these are local midnights, some of them on the day before.
+            shift = 0.45 * (len({number % per_day for number in numbers}) <= 3 < len(numbers))
+            return partial(_from_epoch, per_day, shift)
+    years, serials = (
+        sum(low <= n < high for n in numbers) for low, high in ((1800, 2100), (10_000, 80_000))
+    )
+    if not serials or (serials < 3 and years > serials):
+        return None
+    if source.serials_hold_years is None and years > 3 + 3 * sum(2100 <= n < 2400 for n in numbers):
+        year = next(
+            text for text, number in zip(texts, numbers, strict=True) if 1800 <= number < 2100
+        )
+        raise InputError(
+            f"{cells.place} holds spreadsheet serials, and {year} in row {cells.row_of(year)} "
+            f"could be one "
+            f"or a year. Set serials_hold_years = true or false under [{cells.section}]."
+        )
+    return partial(_from_serial, bool(source.serials_hold_years))
+
+
+def _from_epoch(per_day: int, shift: float, number: float) -> date:
+    return EPOCH + timedelta((number / per_day + shift) // 1)
+
+
+def _from_serial(holds_years: bool, number: float) -> date | None:
+    if holds_years and 1800 <= number < 2100:
+        return None
+    # Spreadsheets count a 29 February 1900, which never was.
+    return SERIAL_ZERO + timedelta(number // 1 + (0 < number < 60))
 
 
 def _order(cells: Cells) -> str | None:
     examples: dict[str, str] = {}
-    for text in cells.distinct():
-        if found := YEAR_LAST.fullmatch(text):
-            first, second = int(found[1]), int(found[2])
-            if first != second and 1 <= min(first, second) <= 12 and max(first, second) <= 31:
-                kind = "dmy" if first > 12 else "mdy" if second > 12 else "either"
-                examples.setdefault(kind, text)
+    parts = [found for text in cells.distinct() if (found := THREE_PARTS.fullmatch(text))]
     remedy = f'Set date_order = "dmy" or "mdy" under [{cells.section}].'
+    may_be_ymd = parts and all(
+        len(p[4]) == 2 and int(p[3]) <= 12 and 1 <= int(p[4]) <= 31 for p in parts
+    )
+    if may_be_ymd and any(int(p[1]) > 31 or p[1] == "00" for p in parts):
+        return "ymd"
+    if may_be_ymd and max(int(p[1]) for p in parts) <= date.today().year % 100:
+        if max(int(p[4]) for p in parts) > date.today().year % 100:
+            return "ymd"
+        if parts[0][2] == "-":
+            raise InputError(
+                f"{cells.place}: {parts[0][0]} could have the year first or last. "
+                f'Set date_order = "ymd", '
+                f'"dmy" or "mdy" under [{cells.section}].'
+            )
+    for found in parts:
+        first, second = int(found[1]), int(found[3])
+        if first != second and 1 <= min(first, second) <= 12 and max(first, second) <= 31:
+            examples.setdefault(
+                "dmy" if first > 12 else "mdy" if second > 12 else "either", found[0]
+            )
     if "dmy" in examples and "mdy" in examples:
         day_first, month_first = examples["dmy"], examples["mdy"]
         raise InputError(

@@ -18,28 +18,42 @@ KEY = "look-up key"
 @dataclass(frozen=True)
 class StagedLookup:
     staged: Staged
-    keys: pa.Array
+    keys: pa.Array | None  # None for polygons, which are joined by place
     settings: Lookup
 
     def joined_to(self, target: Staged) -> Staged:
         """`target` with the columns that it lacks. Of rows that share a key, the first is used."""
         setting = f"{target.section}_key"
         header, section = getattr(self.settings, setting), self.staged.section
-        if header is None:
+        if header is None or self.keys is None:
             return target
         theirs = ids(trimmed(target.raw.column(header, f"{setting} under [{section}]")))
         rows = pc.index_in(theirs, self.keys, skip_nulls=True)
         if len(rows) and rows.null_count == len(rows):
             raise InputError(
-                f'No "{header}" in {target.raw.path.name} is a "{self.settings.key}" in '
-                f"{self.staged.raw.path.name}. Check key and {setting} under [{section}]."
+                f'No "{header}" in {target.raw.name} is a "{self.settings.key}" in '
+                f"{self.staged.raw.name}. Check key and {setting} under [{section}]."
             )
-        cells = {n: replace(c, text=c.text.take(rows)) for n, c in self.staged.cells.items()}
-        values = {name: column.take(rows) for name, column in self.staged.values.items()}
-        return replace(target, cells=cells | target.cells, values=values | target.values)
+        return self.joined_at(target, rows)
+
+    def joined_at(self, target: Staged, rows: pa.Array) -> Staged:
+        names = [
+            name for name in self.staged.values if name != "geometry_wkt" or self.keys is not None
+        ]
+        cells = {
+            n: replace(self.staged.cells[n], text=self.staged.cells[n].text.take(rows))
+            for n in names
+        }
+        values = {name: self.staged.values[name].take(rows) for name in names}
+        crs = target.crs or (
+            self.staged.crs if "x" in values.keys() - target.values.keys() else None
+        )
+        return replace(target, cells=cells | target.cells, values=values | target.values, crs=crs)
 
     def repeated_keys(self) -> list[dict[str, object]]:
         """Rows of `data_issues`."""
+        if self.keys is None:
+            return []
         first = pc.index_in(self.keys, self.keys, skip_nulls=True).to_pylist()
         rows = self.staged.raw.table["source_row"].to_pylist()
         return [
@@ -55,7 +69,9 @@ class StagedLookup:
         ]
 
 
-def stage_lookup(folder: Path, name: str, lookup: Lookup, categories: list[str]) -> StagedLookup:
+def stage_lookup(
+    folder: Path, name: str, lookup: Lookup, categories: list[str], synonyms: dict[str, list[str]]
+) -> StagedLookup:
     """A column mapped to several, such as x = ["START_X", "END_X"], is their mean."""
     means = {
         ours: {f"{ours} {number}": header for number, header in enumerate(theirs, start=1)}
@@ -65,8 +81,10 @@ def stage_lookup(folder: Path, name: str, lookup: Lookup, categories: list[str])
     flat = {ours: theirs for ours, theirs in lookup.columns.items() if isinstance(theirs, str)}
     flat |= {part: header for parts in means.values() for part, header in parts.items()}
     reading = lookup.model_dump(include=set(Source.model_fields))
-    source = Source.model_validate(reading | {"columns": flat | {KEY: lookup.key}})
-    staged = stage(folder, f"lookups.{name}", source, [KEY, *categories])
+    source = Source.model_validate(
+        reading | {"columns": flat | ({KEY: lookup.key} if lookup.key else {})}
+    )
+    staged = stage(folder, f"lookups.{name}", source, [KEY, *categories], synonyms)
     cells, values = dict(staged.cells), dict(staged.values)
     for ours, parts in means.items():
         for part in parts:
@@ -74,6 +92,6 @@ def stage_lookup(folder: Path, name: str, lookup: Lookup, categories: list[str])
             if values[part].type != pa.float64():
                 raise InputError(f"{cells[ours].place} should hold numbers, to take a mean of.")
         values[ours] = pc.divide(reduce(pc.add, map(values.pop, parts)), len(parts))
-    del cells[KEY]
-    keys = values.pop(KEY)
+    cells.pop(KEY, None)
+    keys = values.pop(KEY, None)
     return StagedLookup(replace(staged, cells=cells, values=values), keys, lookup)

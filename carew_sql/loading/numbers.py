@@ -1,5 +1,7 @@
 """Reads numbers. The decimal mark is settled for a whole column, never value by value."""
 
+from dataclasses import replace
+
 import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError
@@ -17,14 +19,27 @@ def _matches(text: pa.Array, decimal: str) -> pa.Array:
     return pc.match_substring_regex(text, pattern)
 
 
+def _written(cells: Cells) -> Cells:
+    """Without the cells that the format stored as numbers, which say nothing of the others."""
+    if cells.is_number is not None:
+        cells = replace(cells, text=pc.if_else(cells.is_number, None, cells.text), is_number=None)
+    return cells.normalised()
+
+
 def decimal_mark(cells: Cells) -> str | None:
     """The mark under which more of the column reads as numbers, if there is one."""
-    point, comma = (pc.sum(_matches(cells.text, mark)).as_py() or 0 for mark in ".,")
+    point, comma = (pc.sum(_matches(_written(cells).text, mark)).as_py() or 0 for mark in ".,")
     return None if point == comma else "." if point > comma else ","
 
 
 def read_numbers(cells: Cells, stated: str | None, elsewhere: str | None) -> pa.Array:
     """Null where the text is no number. `elsewhere` is the mark of the file's other columns."""
+    if cells.is_number is not None:
+        stored = pc.if_else(pc.and_(cells.is_number, _matches(cells.text, ".")), cells.text, None)
+        return pc.coalesce(
+            stored.cast(pa.float64()), read_numbers(_written(cells), stated, elsewhere)
+        )
+    cells = cells.normalised()
     decimal = stated or decimal_mark(cells) or elsewhere
     if decimal is None:
         doubtful = cells.text.filter(pc.match_substring_regex(cells.text, r"^[+-]?\d+,\d{3}$"))

@@ -11,9 +11,9 @@ from sqlglot.errors import SqlglotError
 from carew_sql.config import Source
 from carew_sql.database import scratch_database
 from carew_sql.loading.cells import Cells
-from carew_sql.loading.csv_file import RawTable
 from carew_sql.loading.dates import YEAR_FIRST, read_dates
 from carew_sql.loading.numbers import read_numbers
+from carew_sql.loading.raw import RawTable
 
 COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
 
@@ -30,12 +30,12 @@ def selected_rows(raw: RawTable, source: Source, section: str) -> pa.Array:
         name = next((name for name in names if name.lower() == column.name.lower()), None)
         if name is None:
             raise InputError(
-                f'{place}: {raw.path.name} has no column "{column.name}". '
+                f'{place}: {raw.name} has no column "{column.name}". '
                 f"{suggestion(column.name, names)} A text goes in single quotes."
             )
         text = pc.utf8_trim_whitespace(raw.table[name].cast(pa.string()).combine_chunks())
         text = pc.if_else(pc.equal(text, ""), None, text)
-        cells = Cells(text, typed["source_row"], raw.path.name, name, section)
+        cells = Cells.of(raw, name, section, text)
         typed[alias := f"value_{len(typed)}"] = _typed(column, cells, source)
         column.replace(exp.column(alias))
     query = exp.select(exp.cast(exp.paren(condition), "boolean")).from_("source")
@@ -45,7 +45,7 @@ def selected_rows(raw: RawTable, source: Source, section: str) -> pa.Array:
             result = connection.sql(query.order_by("source_row").sql("duckdb")).to_arrow_table()
         except duckdb.Error as error:
             raise InputError(
-                f"{place} fails on {raw.path.name}: {str(error).splitlines()[0]} "
+                f"{place} fails on {raw.name}: {str(error).splitlines()[0]} "
                 "A column is text there, unless it is compared with a number or a date."
             ) from None
     return result.column(0).combine_chunks()
@@ -70,7 +70,7 @@ def _typed(column: exp.Column, cells: Cells, source: Source) -> pa.Array:
     if any(other.is_number for other in beside):
         return read_numbers(cells, source.decimal, None)
     if isinstance(parent, exp.Year | exp.Month | exp.Extract) or any(map(_is_date, beside)):
-        return read_dates(cells, source.date_order, (1, 1))
+        return read_dates(cells, source, (1, 1))
     return cells.text
 
 

@@ -1,7 +1,7 @@
 """From a source's text to typed columns under our names. No row is left out here."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,12 +9,20 @@ import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 
 from carew_sql.config import Source
-from carew_sql.loading.cells import Cells, ids, one_spelling, trimmed, year_lists
+from carew_sql.loading.cells import Cells, ids, materials, trimmed, year_lists
 from carew_sql.loading.columns import SIDE_TABLES, Known, known_columns
-from carew_sql.loading.csv_file import RawTable, folded, read_csv
-from carew_sql.loading.dates import is_year_only, look_like_dates, read_dates
+from carew_sql.loading.dates import (
+    PLACEHOLDER,
+    is_year_only,
+    look_like_dates,
+    placeholders,
+    read_dates,
+)
 from carew_sql.loading.numbers import decimal_mark, look_like_numbers, read_numbers
+from carew_sql.loading.raw import RawTable, folded
 from carew_sql.loading.selection import selected_rows
+from carew_sql.loading.sources import read_source
+from carew_sql.loading.units import UNITS, without_units
 
 TYPES = {
     "id": pa.string(),
@@ -23,6 +31,7 @@ TYPES = {
     "date": pa.date32(),
     "years": pa.list_(pa.int64()),
 }
+RULED_DATES = ("installed_on", "removed_on")  # the cleaning lists an impossible one
 EXAMPLES = {
     "number": "numbers, such as 152.4",
     "date": "dates, such as 2019-04-03, 03/04/2019 or 2019",
@@ -37,18 +46,34 @@ class Staged:
     selected: pa.Array
     cells: dict[str, Cells]  # by our name
     values: dict[str, pa.Array]
+    crs: str | int | None = None  # as the config gives it
 
     @classmethod
     def empty(cls, section: str) -> "Staged":
-        raw = RawTable(Path(), [], pa.table({"source_row": pa.array([], pa.int64())}), [])
+        raw = RawTable.of("", [], pa.array([], pa.int64()), [])
         return cls(section, raw, pa.array([], pa.bool_()), {}, {})
+
+    def with_values(self, **values: pa.Array) -> "Staged":
+        """One that no column was mapped for counts as read from the geometry."""
+        blank = Cells.of(
+            self.raw, "geometry", self.section, pa.nulls(len(self.selected), pa.string())
+        )
+        cells = {name: blank for name in values if name in known_columns(self.section)}
+        return replace(self, cells=cells | self.cells, values=self.values | values)
+
+    def remarking(self, reason: str, detail: str) -> "Staged":
+        return replace(self, raw=replace(self.raw, remarks=[*self.raw.remarks, (reason, detail)]))
 
     def rows(self, names: tuple[str, ...]) -> pa.Table:
         """The columns that the cleaning rules read; null where one was not mapped."""
         size, known = len(self.selected), known_columns(self.section)
         columns = {n: self.values.get(n, pa.nulls(size, TYPES[known[n].kind])) for n in names}
+        if "length_m" in names:
+            columns["measured_length_m"] = self.values.get(
+                "measured_length_m", pa.nulls(size, pa.float64())
+            )
         if "failed_on" in names:
-            columns["is_year_only"] = is_year_only(self.cells["failed_on"])
+            columns["is_year_only"] = is_year_only(self.cells["failed_on"], columns["failed_on"])
         source_row = self.raw.table["source_row"]
         return pa.table({"source_row": source_row, "is_selected": self.selected, **columns})
 
@@ -64,7 +89,11 @@ class Staged:
 
     def others(self, names: tuple[str, ...]) -> pa.Table:
         """The mapped columns that are not among `names`."""
-        columns = {name: column for name, column in self.values.items() if name not in names}
+        columns = {
+            name: column
+            for name, column in self.values.items()
+            if name not in (*names, "measured_length_m")
+        }
         return pa.table({"source_row": self.raw.table["source_row"], **columns})
 
     def texts(self) -> pa.Table:
@@ -85,7 +114,9 @@ class Staged:
 
         nothing = pa.array([], pa.string())
         tables = [
-            of(n, cells.header, cells.text, self.values[n]) for n, cells in self.cells.items()
+            of(n, cells.header, cells.text, self.values[n])
+            for n, cells in self.cells.items()
+            if n != "geometry_wkt"
         ]
         return pa.concat_tables([of("", "", nothing, nothing), *tables])
 
@@ -96,6 +127,7 @@ class Staged:
             {"source_row": row, "reason": "short_row", "detail": short}
             for row in self.raw.short_rows
         ]
+        found += [{"reason": reason, "detail": detail} for reason, detail in self.raw.remarks]
         for name, values in self.values.items():
             if values.type == pa.date32() and name not in known_columns(self.section):
                 detail = (
@@ -116,10 +148,16 @@ def _constant(text: str, size: int) -> pa.Array:
     return pa.DictionaryArray.from_arrays(pa.repeat(pa.scalar(0, pa.int8()), size), [text])
 
 
-def stage(folder: Path, section: str, source: Source, categories: Collection[str] = ()) -> Staged:
+def stage(
+    folder: Path,
+    section: str,
+    source: Source,
+    categories: Collection[str] = (),
+    synonyms: dict[str, list[str]] | None = None,
+) -> Staged:
     """`categories` are columns to take as text, whatever they look like."""
     wanted = {name: name for name in known_columns(section) if section in SIDE_TABLES}
-    raw = read_csv(folder / source.source, section, source, (wanted | source.columns).values())
+    raw = read_source(folder, section, source, (wanted | source.columns).values())
     if section in SIDE_TABLES:  # its columns are found under our names, unless they are mapped
         present = {*map(folded, raw.headers), *SIDE_TABLES[section].required.split()}
         columns = {name: name for name in wanted if name in present} | source.columns
@@ -129,17 +167,32 @@ def stage(folder: Path, section: str, source: Source, categories: Collection[str
         for name, header in source.columns.items()
     }
     selected = selected_rows(raw, source, section)
-    rows, keep = raw.table["source_row"].combine_chunks(), selected.fill_null(False)
-    cells, kinds = {}, {}
+    keep, cells, kinds = selected.fill_null(False), {}, {}
     for name, column in found.items():
         text = pc.if_else(keep, trimmed(column), None)
-        own = Cells(text, rows, raw.path.name, source.columns[name], section)
+        own = Cells.of(raw, source.columns[name], section, text)
         kind = known_columns(section).get(name) or _guessed(name, own, categories)
         cells[kind.name], kinds[kind.name] = own, kind
     marks = {decimal_mark(cells[name]) for name in cells if kinds[name].kind == "number"} - {None}
     decimal = marks.pop() if len(marks) == 1 else None
     values = {name: _read(cells[name], kinds[name], source, decimal) for name in cells}
-    return Staged(section, raw, selected, cells, values)
+    if "material" in values:
+        values["material"] = materials(cells["material"], synonyms or {})
+    staged = Staged(section, raw, selected, cells, values, source.crs)
+    for name in ("installed_on", "removed_on", "protected_on", "lined_on"):
+        for day, count in placeholders(values[name], source).items() if name in values else ():
+            values[name] = pc.if_else(
+                pc.equal(values[name], day),
+                PLACEHOLDER if name in RULED_DATES else None,
+                values[name],
+            )
+            detail = (
+                f"{cells[name].place} has {day} in {count:,} rows, "
+                f"where it is taken to mean no date. "
+                f"If it is real, set placeholder_dates = [] under [{section}]."
+            )
+            staged = staged.remarking("placeholder_date", detail)
+    return staged
 
 
 def _guessed(name: str, cells: Cells, categories: Collection[str]) -> Known:
@@ -155,11 +208,15 @@ def _read(cells: Cells, known: Known, source: Source, file_decimal: str | None) 
         case "id":
             return ids(cells.text)
         case "text":
-            return one_spelling(cells) if known.name == "material" else cells.text
+            return cells.text
+        case "number" if known.name in UNITS:
+            bare, fractions, factors = without_units(cells, known.name, known.factor)
+            numbers = pc.add(read_numbers(bare, source.decimal, file_decimal), fractions)
+            values = pc.round(pc.multiply(numbers, factors), 9)
         case "number":
             values = pc.multiply(read_numbers(cells, source.decimal, file_decimal), known.factor)
         case "date":
-            values = read_dates(cells, source.date_order, known.bare_year)
+            values = read_dates(cells, source, known.bare_year, known.name == "installed_on")
         case "years":
             values = year_lists(cells)
     # A few bad values are dirt, and are listed. When most are, the column is being misread.

@@ -22,6 +22,9 @@ rows_set_aside as (
             when 'unknown_pipe'
                 then 'Row ' || listed_pipes.source_row || ' of the pipes '
                 || if(listed_pipes.reason is null, 'has this id in another case.', 'was set aside.')
+            when 'no_pipe_nearby'
+                then 'It has no place, or no pipe within ' || (select snap_m from snapping)
+                || ' m was in service then.'
             when 'before_laying' then 'The pipe was laid on ' || installed_on || '.'
             when 'after_removal' then 'The pipe was removed on ' || removed_on || '.'
             when 'repeated_on_one_day' then 'Row ' || first_row || ' is used.'
@@ -32,7 +35,7 @@ rows_set_aside as (
     left join failures_texts as texts
         on judged.source_row = texts.source_row
         and texts.name = case
-            when judged.reason in ('missing_pipe_id', 'unknown_pipe') then 'pipe_id'
+            when judged.reason in ('missing_pipe_id', 'no_pipe_nearby', 'unknown_pipe') then 'pipe_id'
             when judged.reason <> 'excluded_by_where' then 'failed_on'
         end
     where judged.reason is not null
@@ -53,6 +56,18 @@ values_changed as (
         judged.reason is null
         and texts.value is not null
         and (not texts.is_read or (texts.name = 'failed_on' and judged.is_year_only))
+),
+
+snapped as (
+    select
+        snapped.source_row,
+        snapped.pipe_id,
+        if(rival_id is null, 'snapped', 'snapped_ambiguously') as reason,
+        'filled' as action,
+        'The pipe is ' || distance_m || ' m away'
+        || coalesce(', and ' || rival_id || ' ' || rival_distance_m || ' m.', '.') as detail
+    from snapped_failures as snapped
+    semi join failures on snapped.source_row = failures.source_row
 ),
 
 inferred as (
@@ -94,6 +109,8 @@ quiet_runs as (
 select * from rows_set_aside
 union all by name
 select * from values_changed
+union all by name
+select * from snapped
 union all by name
 select
     value,

@@ -4,6 +4,8 @@ select
     judged.failed_on,
     judged.failure_type,
     failures_others.* exclude (source_row),
+    judged.snap_distance_m,
+    judged.is_snap_ambiguous,
     judged.source_row
 from judged_failures as judged
 join failures_others on judged.source_row = failures_others.source_row

@@ -4,7 +4,10 @@ with placed as (
         log.source_row,
         log.is_selected,
         log.is_year_only,
-        log.pipe_id,
+        coalesce(log.pipe_id, snapped.pipe_id) as pipe_id,
+        snapped.distance_m as snap_distance_m,
+        if(snapped.pipe_id is null, null, snapped.rival_id is not null) as is_snap_ambiguous,
+        snapping.is_used as may_snap,
         log.failure_type,
         pipes.pipe_id is not null as is_known,
         pipes.installed_on,
@@ -15,7 +18,9 @@ with placed as (
         log.failed_on as written_on
     from staged_failures as log
     cross join record_window
-    left join pipes on log.pipe_id = pipes.pipe_id
+    cross join snapping
+    left join snapped_failures as snapped on log.source_row = snapped.source_row
+    left join pipes on coalesce(log.pipe_id, snapped.pipe_id) = pipes.pipe_id
 ),
 
 -- A failure known only by its year moves within that year to where its pipe was watched.
@@ -32,6 +37,8 @@ select
     pipe_id,
     failed_on,
     failure_type,
+    snap_distance_m,
+    is_snap_ambiguous,
     is_year_only,
     installed_on,
     removed_on,
@@ -43,7 +50,7 @@ select
         when failed_on is null then 'missing_date'
         when failed_on not between records_from and records_to then 'outside_records'
         when list_contains(missing_years, year(failed_on)) then 'in_missing_year'
-        when pipe_id is null then 'missing_pipe_id'
+        when pipe_id is null then if(may_snap, 'no_pipe_nearby', 'missing_pipe_id')
         when not is_known then 'unknown_pipe'
         when failed_on < installed_on then 'before_laying'
         when failed_on > removed_on then 'after_removal'

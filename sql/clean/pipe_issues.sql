@@ -33,6 +33,10 @@ cells as (
     join pipes on texts.source_row = pipes.source_row
     left join rejected
         on texts.source_row = rejected.source_row and texts.name = rejected.name_and_fill[1]
+    anti join typed_pipes as typed
+        on texts.source_row = typed.source_row
+        and texts.name = 'length_m'
+        and typed.measured_length_m is not null
     where not texts.is_read or rejected.source_row is not null
 ),
 
@@ -62,6 +66,17 @@ values_changed as (
     where value is not null or filled_with is not null or is_covariate or name = 'x'
 ),
 
+measured as (
+    select
+        source_row,
+        pipe_id,
+        'missing_length_m' as reason,
+        'filled' as action,
+        'Taken as ' || measured_length_m || ': the length of its geometry.' as detail
+    from typed_pipes
+    where measured_length_m is not null
+),
+
 laid_later as (
     select
         source_row,
@@ -85,6 +100,8 @@ sizes as (
 select * from values_changed
 union all by name
 select * from rows_set_aside
+union all by name
+select * from measured
 union all by name
 select * from laid_later
 union all by name

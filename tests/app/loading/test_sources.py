@@ -9,7 +9,7 @@ from carew_sql import InputError
 
 COLUMNS = {"pipe_id": "id", "installed_on": "laid", "length_m": "length", "material": "matériau"}
 PLAIN = "id,laid,length,matériau\n007,1960-05-13,1234.5,Fonte\n8,1971-02-03,20,PÉ\n"
-EXPECTED = [("007", date(1960, 5, 13), 1234.5, "Fonte"), ("8", date(1971, 2, 3), 20, "PÉ")]
+EXPECTED = [("007", date(1960, 5, 13), 1234.5, "FONTE"), ("8", date(1971, 2, 3), 20, "PÉ")]
 LOG = "pipe,day\n007,2005-03-01\n8.0,2006-03-01\n"
 
 
@@ -53,7 +53,11 @@ def test_spellings_give_the_same_pipes(tmp_path, content, settings):
 
 
 REFUSALS = {
-    "code page": (PLAIN.encode("cp1252"), "", r"pipes.csv, line 1: .*encoding = "),
+    "code page": (
+        PLAIN.replace("Fonte", "żółć łąka").encode("cp1250"),
+        "",
+        r"line 1: .*encoding = ",
+    ),
     "either order": (dated("03/04/1960", "01/01/1971"), "", "3 April or 4 March.*date_order"),
     "both orders": (dated("13/04/1960", "04/13/1971"), "", "row 2 has the day first.*row 3"),
     "either mark": (PLAIN.replace("1234.5", '"1,234"'), "", "row 2: 1,234 could be.*decimal"),
