@@ -8,7 +8,7 @@ from carew_udfs.errors import InputError
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-    from carew_sql.summary import Summary
+    from carew_sql.refreshing.summary import Summary
 
 __all__ = ["InputError", "connect", "refresh", "register", "store_network"]
 
@@ -35,8 +35,8 @@ def store_network(connection: "DuckDBPyConnection", table: str, model: Any) -> N
     store_wntr_model(connection, table, model)
 
 
-def refresh(config: str | Path = "carew.toml") -> "Summary":
+def refresh(config: str | Path = "carew.toml", force: bool = False) -> "Summary":
     """Load, clean, fit and forecast as `config` says, and replace the mart if all went well."""
     from carew_sql.refreshing import run_refresh
 
-    return run_refresh(Path(config))
+    return run_refresh(Path(config), force=force)

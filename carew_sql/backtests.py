@@ -119,8 +119,13 @@ class Backtest:
         for name in (name for name in self.setting.model if name not in RULES):
             fitted, ranking = self.fit_and_rank(name, records, self.setting.covariates)
             notes = "\n".join(dict.fromkeys(fitted.notes + self._leak_warnings(fitted)))
-            rows.append(self.scores(ranking) | {"notes": notes or None})
-        return rows + [self.scores(rule) | {"notes": None} for rule in self.trial.rules]
+            rows.append(
+                self.scores(ranking) | self.trial.curves(ranking) | {"notes": notes or None}
+            )
+        return rows + [
+            self.scores(rule) | self.trial.curves(rule) | {"notes": None}
+            for rule in self.trial.rules
+        ]
 
     def _leak_warnings(self, fitted: FittedModel) -> list[str]:
         """A leak shows best on all the records. They feed this warning, and no forecast."""

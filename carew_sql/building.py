@@ -53,7 +53,11 @@ def inputs(name: str) -> tuple[str, ...]:
     """The tables that an object's query reads."""
     tree = _tree(name)
     steps = {cte.alias for cte in tree.find_all(exp.CTE)}
-    read = {f"{t.db}.{t.name}" if t.db else t.name for t in tree.find_all(exp.Table) if t.name}
+    read = {
+        f"{t.db}.{t.name}".removeprefix("main.") if t.db else t.name
+        for t in tree.find_all(exp.Table)
+        if t.name
+    }
     return tuple(sorted(read - steps))
 
 

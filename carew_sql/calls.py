@@ -19,6 +19,8 @@ ARROW_TYPES = {
     "date": pa.date32(),
     "double": pa.float64(),
     "varchar": pa.string(),
+    "bigint[]": pa.list_(pa.int64()),
+    "double[]": pa.list_(pa.float64()),
 }
 
 

@@ -1,12 +1,14 @@
 """The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else."""
 
 import io
+import json
 import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from carew_udfs.errors import OutsideError
 
 from carew_sql import InputError, connect
 
@@ -16,6 +18,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+DatabasePath = Annotated[Path, typer.Argument(help="A DuckDB file.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary, or the error, as JSON.")]
 ConfigPath = Annotated[Path, typer.Argument(help="The config file.")]
 
 
@@ -34,10 +38,11 @@ def demo(
 
     refresh(copy_demo(folder))
     command = f'"{sys.argv[0]}"' if " " in sys.argv[0] else sys.argv[0]
-    print(f"\nThe town is synthetic. Its settings are in {folder / 'carew.toml'}. Try:")
+    print(f"\nThe town is synthetic. Its settings are in {folder / 'carew.toml'}.")
+    print(f"Open {folder / 'report.html'} in a browser, or try:")
     for query in (
         "select risk_rank, pipe_id, expected_failures from mart.pipe_forecasts limit 10",
-        "select reason, action, count(*) from data_issues group by all",
+        "select year, project, sum(cost) from mart.programme group by all order by all",
         "select name, help from carew_functions()",
     ):
         print(f'  {command} sql "{folder / "carew.duckdb"}" "{query}"')
@@ -59,28 +64,75 @@ def init(
 
 
 @app.command()
-def check(config: ConfigPath = Path("carew.toml")) -> None:
+def check(config: ConfigPath = Path("carew.toml"), as_json: AsJson = False) -> None:
     """Load the sources and report their problems. Nothing is stored."""
     from carew_sql.refreshing import run_check
-    from carew_sql.terminal import print_data
+    from carew_sql.terminal import print_data, print_json
 
-    print_data(run_check(config), with_examples=True)
+    summary = run_check(config)
+    print_json(summary) if as_json else print_data(summary, with_examples=True)
 
 
 @app.command()
-def refresh(config: ConfigPath = Path("carew.toml")) -> None:
-    """Load, clean, fit and forecast. The previous results stay unless all of it succeeds."""
+def refresh(
+    config: ConfigPath = Path("carew.toml"),
+    force: Annotated[
+        bool, typer.Option("--force", help="Go on though an input has shrunk, and skip no step.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Load, clean, fit, forecast and plan. The previous results stay unless all of it succeeds."""
     from carew_sql.refreshing import run_refresh
-    from carew_sql.terminal import print_summary, progress
+    from carew_sql.terminal import print_json, print_summary, progress
 
-    with progress() as report:
-        summary = run_refresh(config, report)
-    print_summary(summary)
+    with progress() as tell:
+        summary = run_refresh(config, tell, force)
+    print_json(summary) if as_json else print_summary(summary)
+
+
+@app.command()
+def publish(
+    database: DatabasePath,
+    to: Annotated[
+        str, typer.Argument(help="A .xlsx or .gpkg file, a folder, or postgresql://user@host/name.")
+    ],
+    output_format: Annotated[
+        str | None, typer.Option("--format", help="For a folder: parquet or csv.")
+    ] = None,
+    schema: Annotated[str, typer.Option(help="For PostgreSQL.")] = "mart",
+    password_env: Annotated[
+        str | None, typer.Option(help="The variable that holds its password.")
+    ] = None,
+) -> None:
+    """Copy the mart for a BI tool, a GIS or a spreadsheet."""
+    from carew_sql import publishing
+    from carew_sql.config import Target
+    from carew_sql.postgres import require_no_password
+
+    target = Target(
+        to=require_no_password(to),
+        format=output_format,
+        schema=schema or "mart",
+        password_env=password_env,
+    )
+    print(f"Published to {publishing.publish(database, target)}")
+
+
+@app.command()
+def report(
+    database: DatabasePath,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="By default report.html, beside the database."),
+    ] = None,
+) -> None:
+    """Write a report: one HTML file that works offline."""
+    publish(database, str(output or database.with_name("report.html")), "report")
 
 
 @app.command()
 def sql(
-    database: Annotated[Path, typer.Argument(help="A DuckDB file.")],
+    database: DatabasePath,
     query: Annotated[str | None, typer.Argument(help="Without one, a prompt opens.")] = None,
     file: Annotated[
         Path | None, typer.Option("--file", "-f", help="Read the query from a file.")
@@ -110,6 +162,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # for a console with a narrow code page
     try:
         app()
-    except InputError as error:
+    except (InputError, OutsideError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+        if "--json" in sys.argv:
+            print(json.dumps({"outcome": "failed", "error": str(error)}))
+        sys.exit(2 if isinstance(error, InputError) else 1)

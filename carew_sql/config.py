@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from carew_udfs.errors import InputError, suggestion
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from carew_sql.arguments import (
     CalendarYear,
@@ -23,6 +31,7 @@ from carew_sql.arguments import (
     Rate,
     Weights,
     Years,
+    listed,
     problem,
 )
 from carew_sql.loading.columns import KNOWN, SIDE_TABLES, check_mapping
@@ -138,7 +147,15 @@ class Utilnets(Section):
     threshold: Annotated[float, Field(gt=0, lt=1)] = 0.5
 
 
+class Target(Section):
+    to: Annotated[str, AfterValidator(require_no_password)]
+    format: str | None = None
+    schema_name: str = Field("mart", alias="schema", min_length=1)
+    password_env: str | None = None
+
+
 class Config(Section):
+    title: str | None = None
     database: Path = Path("carew.duckdb")
     pipes: Pipes
     failures: Failures
@@ -162,6 +179,7 @@ class Config(Section):
     utilnets: Utilnets | None = None
     iron_rules: Table | None = None
     iron_parameters: Table | None = None
+    publish: Annotated[list[Target], BeforeValidator(listed)] = []
 
     @model_validator(mode="after")
     def _columns_are_known(self) -> Self:
@@ -245,4 +263,4 @@ def _keys_under(sections: list[str]) -> list[str]:
             kind = section.model_fields[name].annotation
             options = (kind, *get_args(kind))
             section = next(o for o in options if isinstance(o, type) and issubclass(o, Section))
-    return list(section.model_fields)
+    return [field.alias or name for name, field in section.model_fields.items()]

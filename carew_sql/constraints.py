@@ -30,7 +30,7 @@ def allowed_options(
     if constraints is None:
         return is_allowed, is_required
 
-    table = UserTable("constraints", constraints).optional("year").optional("method")
+    table = UserTable("constraints", constraints).with_optional("year", "method")
     methods = criteria.table["method"].to_numpy()
     known = criteria.table["method"].unique().drop_null().to_pylist()
     rules = pc.utf8_lower(table.text("rule")).to_pylist()

@@ -104,6 +104,11 @@ class Appraisal(BaseModel):
             road_works=self._road_works(assets, projects, first_year),
             settings=pa.Table.from_pylist([settings]),
         )
+        if table["method"].null_count == len(table):
+            raise InputError(
+                "No method suits any pipe. Check from_diameter_mm "
+                "and materials in the methods table."
+            )
         return Criteria(
             assets, first_year, projects, table, *self._valued(UserTable("criteria", table))
         )
@@ -114,6 +119,8 @@ class Appraisal(BaseModel):
             raise InputError(
                 f'There is no criterion "{name}" to weight. {suggestion(name, WEIGHTS)}'
             )
+        if not any((WEIGHTS | self.weights).values()):
+            raise InputError("Every weight is 0, so no work has a benefit. Raise one.")
         failures, reduction = table.floats("failures_per_year"), table.floats("failure_reduction")
         risk, avoided, is_estimated = (
             np.zeros(len(table)),
@@ -185,7 +192,7 @@ class Appraisal(BaseModel):
         """By pipe, in the years of the plan."""
         nothing = pa.table(dict.fromkeys(("pipe_id", "year"), pa.nulls(0)))
         table = UserTable("road_works", nothing if self.road_works is None else self.road_works)
-        saving = table.optional("saving_share").amounts("saving_share", may_be_null=True)
+        saving = table.with_optional("saving_share").amounts("saving_share", may_be_null=True)
         if (saving >= 1).any():
             raise InputError("A saving_share in the road_works table must be under 1, such as 0.2.")
         years = table.complete_floats("year").astype(np.int64)

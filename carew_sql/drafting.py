@@ -116,7 +116,9 @@ def _section(name: str, source: str, columns: Columns, config: Path) -> list[str
         )
         for header, counts in filters.items()
     ]
-    lines += [f"# where = {_text(' and '.join(commonest))}"] * bool(filters)
+    lines += [
+        f"# where = {_text(' and '.join(commonest))}  # only an example: the commonest"
+    ] * bool(filters)
     return [*lines, "", _line(f"[{name}.columns]", "our name = their column")]
 
 

@@ -99,9 +99,9 @@ class Assets:
 
 
 def methods_of(methods: pa.Table | None) -> pa.Table:
-    table = or_default("methods", methods)
-    for name in ("from_diameter_mm", "technique_score", "materials"):
-        table = table.optional(name)
+    table = or_default("methods", methods).with_optional(
+        "from_diameter_mm", "technique_score", "materials"
+    )
     columns = {
         name: table.amounts(name) for name in ("cost_per_m", "life_years", "failure_reduction")
     }
@@ -128,10 +128,8 @@ def methods_of(methods: pa.Table | None) -> pa.Table:
 
 
 def repair_costs_of(repair_costs: pa.Table | None) -> pa.Table:
-    table = (
-        or_default("repair_costs", repair_costs)
-        .optional("from_diameter_mm")
-        .optional("interruption_hours")
+    table = or_default("repair_costs", repair_costs).with_optional(
+        "from_diameter_mm", "interruption_hours"
     )
     starts = np.nan_to_num(table.amounts("from_diameter_mm", may_be_null=True))
     if 0 not in starts:

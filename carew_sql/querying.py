@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-import re
 import sys
 from contextlib import suppress
 from decimal import Decimal
@@ -12,6 +11,7 @@ from typing import Any
 import duckdb
 from carew_udfs.errors import InputError
 
+from carew_sql.spreadsheet_text import inert
 from carew_sql.terminal import console, table
 from carew_sql.watching import INTERRUPTED
 
@@ -82,13 +82,7 @@ def _print_table(names: list[str], rows: list[tuple[Any, ...]]) -> None:
 
 def _print_csv(names: list[str], rows: list[tuple[Any, ...]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerows([_inert(value) for value in row] for row in (names, *rows))
-
-
-def _inert(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a text as a formula."""
-    is_formula = isinstance(value, str) and re.match(r"[=@\t\r]|[+-](?![\d.]*$)", value)
-    return f"'{value}" if is_formula else value
+    writer.writerows([inert(value) for value in row] for row in (names, *rows))
 
 
 def _print_json(names: list[str], rows: list[tuple[Any, ...]]) -> None:

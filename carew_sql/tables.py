@@ -1,6 +1,9 @@
 """Typed columns from a table that a user passed to a function."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +23,16 @@ def is_covariate(kind: pa.DataType) -> bool:
         pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_dictionary(kind)
     )
     return bool(is_text or is_number(kind) or pa.types.is_boolean(kind))
+
+
+def require_no_slip(table: str, unused: Collection[str], absent: Collection[str]) -> None:
+    """A misspelt optional column would be ignored, and its default taken."""
+    for name in unused:
+        for meant in get_close_matches(name.lower(), sorted(absent), n=1, cutoff=0.85):
+            raise InputError(
+                f'{table} has a column "{name}", which is not read. Did you mean "{meant}"? '
+                "Rename it, or leave it out."
+            )
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,14 @@ class UserTable:
         if name in self:
             return self
         return UserTable(self.role, self.table.append_column(name, pa.nulls(len(self))))
+
+    def with_optional(self, *names: str) -> "UserTable":
+        """`optional` for each of a small table's, with an error for what looks like a slip."""
+        unused = [name for name in self.table.column_names if name.lower() not in names]
+        require_no_slip(
+            f"The {self.role} table", unused, [name for name in names if name not in self]
+        )
+        return reduce(UserTable.optional, names, self)
 
     def cast(self, name: str, kind: pa.DataType, wanted: str) -> pa.ChunkedArray:
         column = self.column(name)

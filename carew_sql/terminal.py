@@ -1,8 +1,10 @@
 """Summaries and progress, as a person reads them in a terminal."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from dataclasses import asdict
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -10,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from carew_sql.summary import DataSummary, Rows, Summary
+    from carew_sql.refreshing.summary import DataSummary, Rows, Summary
 
 ADVICE = {
     "unknown_pipe": "Most such pipes have been replaced; add them, with removed_on, if you can.",
@@ -41,15 +43,19 @@ def table(headers: list[str], rows: Iterable[Iterable[str]], left: Iterable[int]
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner that names the step; without a terminal, a line for each step."""
+    """A spinner that names the step; without a terminal, a dated line for each step."""
     screen = console(stderr=True)
     if not screen.is_terminal:
-        yield screen.print
+        yield lambda step: screen.print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {step}")
         return
     from rich.text import Text
 
     with screen.status("Starting") as status:
         yield lambda step: status.update(Text(step))
+
+
+def print_json(summary: "DataSummary | Summary") -> None:
+    print(json.dumps({"outcome": "succeeded"} | asdict(summary), default=str, indent=1))
 
 
 def print_data(data: "DataSummary", with_examples: bool = False) -> None:
@@ -111,6 +117,8 @@ def print_summary(summary: "Summary") -> None:
     for warning in summary.warnings:
         screen.print(f"\nWarning: {warning}", style="yellow")
     screen.print(f"\nSaved in {summary.database}: see mart.pipe_forecasts and data_issues.")
+    for place in summary.published:
+        screen.print(f"Published to {place}")
 
 
 def _scores(scores: "Rows") -> Table:

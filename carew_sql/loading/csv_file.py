@@ -25,8 +25,8 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
     encoding = marked_encoding(start) or source.encoding
     if not (encoding or "").lower().startswith(("utf-16", "utf-32")) and b"\0" in start:
         raise InputError(
-            f"{path.name} is not a text file, and its name ends in no format that is known. "
-            "Rename it, or export the table as CSV."
+            f"{path.name} is not a text file, as it holds zero bytes. "
+            "Give it its format's suffix, or export the table as CSV."
         )
     try:
         return _table(path, encoding or "utf-8", source.delimiter, wanted)
@@ -65,7 +65,10 @@ def _table(path: Path, encoding: str, delimiter: str | None, wanted: Collection[
             batches.append(pa.record_batch([numbers, *columns], schema=schema))
     numbered, *texts = pa.Table.from_batches(batches, schema).columns
     return replace(
-        RawTable.of(path.name, headers, numbered, texts), file=path, short_rows=short_rows
+        RawTable.of(path.name, headers, numbered, texts),
+        file=path,
+        short_rows=short_rows,
+        delimiter=delimiter,
     )
 
 

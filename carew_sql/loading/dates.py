@@ -43,9 +43,11 @@ NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/.] ?(?P<m>\d{{1,2}})[-/.] ?(?P<d>\d{{1,2}})\.?{TIME}")
 THREE_PARTS = re.compile(rf"(\d{{1,2}})([-/.]) ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d)\.?{TIME}")
 COMPACT = re.compile(r"(?P<y>[129]\d{3})(?P<m>[01]\d)(?P<d>[0-3]\d)(?:T?\d{6}Z?|\.0+)?")
+TO_THE_MINUTE = re.compile(r"(?P<y>(?:19|20)\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d)[0-2]\d[0-5]\d")
 UNAMBIGUOUS = (
     YEAR_FIRST,
     COMPACT,
+    TO_THE_MINUTE,
     re.compile(rf"{WEEKDAY}{DAY}[-/. ]*{NAME}[-/., ]*{YEAR}{TIME}"),
     re.compile(rf"{WEEKDAY}{NAME}[-/. ]+{DAY}[-/, ]+{YEAR}{TIME}"),
     re.compile(rf"(?P<y>\d{{4}})[-/. ]{NAME}[-/. ]{DAY}{TIME}"),
@@ -150,6 +152,8 @@ def _number_reader(cells: Cells, source: File) -> Callable[[float], date | None]
     texts = [
         text for text in cells.distinct() if NUMBER.fullmatch(text) and not COMPACT.fullmatch(text)
     ]
+    if texts and all(map(TO_THE_MINUTE.fullmatch, texts)):
+        return None
     numbers = [float(text.replace(",", ".")) for text in texts]
     for per_day, least in ((86_400_000, 1e10), (86_400, 1e8)):
         if 2 * sum(abs(number) >= least for number in numbers) > len(numbers):

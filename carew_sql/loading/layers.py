@@ -91,6 +91,8 @@ def _layer(path: Path, section: str, source: File, wanted: Collection[str]) -> t
     for encoding in encodings:
         try:
             own = {"encoding": encoding} if info["driver"] == "ESRI Shapefile" else {}
+            if info["driver"] == "GeoJSON":  # or GDAL would take 13/02/10 for 2013-02-10
+                own["DATE_AS_STRING"] = "YES"
             meta, table = pyogrio.read_arrow(path, **options, **own)
             table.validate(full=True)
             break

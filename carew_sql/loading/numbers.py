@@ -1,5 +1,6 @@
 """Reads numbers. The decimal mark is settled for a whole column, never value by value."""
 
+import re
 from dataclasses import replace
 
 import pyarrow as pa
@@ -8,6 +9,7 @@ from carew_udfs.errors import InputError
 
 from carew_sql.loading.cells import Cells
 
+UNSETTLED = "?"  # as the mark of a file with semicolons, in which 1.234 is doubtful too
 SPACES = " '’\u00a0\u202f"
 
 
@@ -41,16 +43,17 @@ def read_numbers(cells: Cells, stated: str | None, elsewhere: str | None) -> pa.
         )
     cells = cells.normalised()
     decimal = stated or decimal_mark(cells) or elsewhere
-    if decimal is None:
-        doubtful = cells.text.filter(pc.match_substring_regex(cells.text, r"^[+-]?\d+,\d{3}$"))
-        if len(doubtful):
-            value = doubtful[0].as_py()
+    if decimal in (None, UNSETTLED):
+        pattern = rf"^[+-]?[1-9]\d*[,{'.' * (decimal == UNSETTLED)}]\d{{3}}$"
+        for value in cells.text.filter(pc.match_substring_regex(cells.text, pattern))[
+            :1
+        ].to_pylist():
             raise InputError(
                 f"{cells.place}, row {cells.row_of(value)}: {value} could be "
-                f"{value.replace(',', '')} or {value.replace(',', '.')}, and no row settles it. "
+                f"{re.sub('[.,]', '', value)} or {value.replace(',', '.')}, and no row settles it. "
                 f'Set decimal = "." or "," under [{cells.section}].'
             )
-    decimal = decimal or "."
+    decimal = "," if decimal == "," else "."
     text = pc.if_else(_matches(cells.text, decimal), cells.text, None)
     digits = pc.replace_substring_regex(text, f"[{',' if decimal == '.' else '.'}{SPACES}]", "")
     return pc.replace_substring(digits, ",", ".").cast(pa.float64())

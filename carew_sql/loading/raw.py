@@ -31,6 +31,7 @@ class RawTable:
     numbers: dict[str, pa.Array] = field(default_factory=dict)
     geometry: pa.Array | None = None  # as WKB
     crs: str | None = None
+    delimiter: str | None = None
     remarks: list[tuple[str, str]] = field(default_factory=list)  # reason and detail
 
     @classmethod

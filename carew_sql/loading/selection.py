@@ -1,5 +1,7 @@
 """The `where` of a source: one SQL expression over its own columns."""
 
+import re
+
 import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,8 +13,8 @@ from sqlglot.errors import SqlglotError
 from carew_sql.config import Source
 from carew_sql.database import scratch_database
 from carew_sql.loading.cells import Cells
-from carew_sql.loading.dates import YEAR_FIRST, read_dates
-from carew_sql.loading.numbers import read_numbers
+from carew_sql.loading.dates import YEAR_FIRST, look_like_dates, read_dates
+from carew_sql.loading.numbers import look_like_numbers, read_numbers
 from carew_sql.loading.raw import RawTable
 
 COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
@@ -67,8 +69,20 @@ def _typed(column: exp.Column, cells: Cells, source: Source) -> pa.Array:
     """Beside a number or a date, a column is read as one, just as a mapped column would be."""
     parent = column.parent
     beside = list(parent.iter_expressions()) if isinstance(parent, COMPARISONS) else []
-    if any(other.is_number for other in beside):
-        return read_numbers(cells, source.decimal, None)
+    is_ordered = isinstance(parent, (exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between))
+    is_with_columns = is_ordered and all(isinstance(other, exp.Column) for other in beside)
+    if is_with_columns and look_like_dates(cells):
+        return read_dates(cells, source, (1, 1))
+    if any(other.is_number for other in beside) or (is_with_columns and look_like_numbers(cells)):
+        numbers = read_numbers(cells, source.decimal, None)
+        for text in cells.text.filter(numbers.is_null()).drop_null().unique()[:1000].to_pylist():
+            if re.search(r"\d", text):
+                raise InputError(
+                    f"{cells.place}, row {cells.row_of(text)}: where compares it with a number, "
+                    f"and "
+                    f'"{text}" is not a bare one. Compare it with texts, or correct it.'
+                )
+        return numbers
     if isinstance(parent, exp.Year | exp.Month | exp.Extract) or any(map(_is_date, beside)):
         return read_dates(cells, source, (1, 1))
     return cells.text

@@ -18,11 +18,12 @@ from carew_sql.loading.dates import (
     placeholders,
     read_dates,
 )
-from carew_sql.loading.numbers import decimal_mark, look_like_numbers, read_numbers
+from carew_sql.loading.numbers import UNSETTLED, decimal_mark, look_like_numbers, read_numbers
 from carew_sql.loading.raw import RawTable, folded
 from carew_sql.loading.selection import selected_rows
 from carew_sql.loading.sources import read_source
 from carew_sql.loading.units import UNITS, without_units
+from carew_sql.tables import require_no_slip
 
 TYPES = {
     "id": pa.string(),
@@ -161,6 +162,10 @@ def stage(
     if section in SIDE_TABLES:  # its columns are found under our names, unless they are mapped
         present = {*map(folded, raw.headers), *SIDE_TABLES[section].required.split()}
         columns = {name: name for name in wanted if name in present} | source.columns
+        unused = [
+            header for header in raw.headers if folded(header) not in map(folded, columns.values())
+        ]
+        require_no_slip(raw.name, unused, wanted.keys() - columns.keys())
         source = source.model_copy(update={"columns": columns})
     found = {
         name: raw.column(header, f"{name} under [{section}.columns]")
@@ -175,6 +180,8 @@ def stage(
         cells[kind.name], kinds[kind.name] = own, kind
     marks = {decimal_mark(cells[name]) for name in cells if kinds[name].kind == "number"} - {None}
     decimal = marks.pop() if len(marks) == 1 else None
+    if raw.delimiter == ";" and not (decimal or source.decimal):
+        decimal = UNSETTLED
     values = {name: _read(cells[name], kinds[name], source, decimal) for name in cells}
     if "material" in values:
         values["material"] = materials(cells["material"], synonyms or {})

@@ -18,7 +18,8 @@ select
         when
             installed_on is null
             and (
-                lower(pipe_id) in ('total', 'totals', 'grand total', 'sum')
+                lower(pipe_id) in ('total', 'totals', 'grand total', 'sum', 'summe', 'gesamt', 'totaal', 'totale')
+                or regexp_matches(pipe_id, '^\(?\d+ rows?\b')
                 or pipe_id = (select min(column_name::varchar) from pipes_texts where name = 'pipe_id')
             )
             then 'header_or_total_row'

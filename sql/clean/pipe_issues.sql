@@ -83,9 +83,22 @@ laid_later as (
         pipe_id,
         'laid_after_records' as reason,
         'kept' as action,
-        'It has no history, and is forecast from ' || installed_on || '.' as detail
+        'It has no history, and is forecast from ' || installed_on
+        || '. If its year had two digits, see two_digit_years_from.' as detail
     from pipes
     where installed_on > records_to
+),
+
+odd_sizes as (
+    select
+        source_row,
+        pipe_id,
+        diameter_mm::varchar as value,
+        'unusual_diameter' as reason,
+        'kept' as action,
+        'In mm, that is unusual for a main. It may be in another unit.' as detail
+    from pipes
+    where diameter_mm not between 19 and 3000
 ),
 
 sizes as (
@@ -102,6 +115,8 @@ union all by name
 select * from rows_set_aside
 union all by name
 select * from measured
+union all by name
+select * from odd_sizes
 union all by name
 select * from laid_later
 union all by name

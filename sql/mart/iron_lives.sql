@@ -14,5 +14,5 @@ select
     method, -- The method of rehabilitation that its wall allows.
     cost, -- The cost of that.
     rehabilitation_year -- When the plan's whole budget, spent in this order, would reach it.
-from iron_lives
+from lives
 order by rehabilitation_rank

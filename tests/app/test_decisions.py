@@ -76,6 +76,7 @@ def test_costs_customers_and_constraints_come_from_files(tmp_path):
     ("files", "message"),
     [
         ({"constraints": "pipe_id,rule,year\n{0},must,2021\n{1},must,soon\n"}, 'row 3: "soon"'),
+        ({"constraints": "pipe_id,rule,years\n{0},must,2021\n"}, 'Did you mean "year"'),
         ({"repair_costs": "cost\n5\n"}, 'no column "repair_cost"'),
         ({"iron_rules": "input,value\nsoil,clay\n"}, r"needs a \[utilnets\]"),
     ],

@@ -95,7 +95,6 @@ def test_missing_and_impossible_values_are_filled_by_the_stated_rule(dirty):
         ("g", date(2021, 3, 1), None, 80, 100, "PE"),
     ]
     assert issues(dirty, "pipes") == [
-        (None, "placeholder_date", "kept"),
         (5, "duplicate_pipe_id", "set_aside"),
         (6, "missing_pipe_id", "set_aside"),
         (7, "impossible_length_m", "filled"),
@@ -108,6 +107,7 @@ def test_missing_and_impossible_values_are_filled_by_the_stated_rule(dirty):
         (8, "missing_material", "filled"),
         (9, "impossible_removed_on", "ignored"),
         (10, "laid_after_records", "kept"),
+        (None, "placeholder_date", "kept"),
     ]
 
 

@@ -16,6 +16,10 @@ class FitError(InputError):
         self.term = term
 
 
+class OutsideError(RuntimeError):
+    """The machine failed us, as with a full disk. The input is not at fault."""
+
+
 def require(holds: bool, argument: str, expectation: str) -> None:
     if not holds:
         raise InputError(f"The argument {argument} should be {expectation}.")

@@ -223,6 +223,7 @@ SPELLINGS = {
     "month first, with a time": dates(lambda day: f"{day.month}/{day.day}/{day.year} 11:30:00 PM"),
     "a zone": dates(lambda day: f"{day:%Y-%m-%d}T23:30:00-08:00"),
     "month names": dates(lambda day: f"{day:%A, %B %d, %Y}"),
+    "to the minute": dates(lambda day: f"{day:%Y%m%d}0830"),
     "serials": dates(lambda day: str((day - pd.Timestamp("1899-12-30")).days)),
     "epoch milliseconds": dates(lambda day: str(day.value // 10**6)),
     "epoch milliseconds of local midnight": dates(lambda day: str(day.value // 10**6 - 3_600_000)),
@@ -248,6 +249,12 @@ def test_two_digit_years_are_read_unless_the_century_is_in_doubt(tmp_path, expec
     MAINS.assign(LAID=short(MAINS.LAID)).to_csv(tmp_path / "m.csv")
     with pytest.raises(InputError, match=r"could be in 20\d\d or 19\d\d.*two_digit_years_from"):
         cleaned(tmp_path, {"source": "m.csv"})
+
+
+def test_gdal_does_not_read_the_dates_of_geojson(tmp_path, expected):
+    short = dates(lambda day: f"{day:%d/%m/%y}")(BREAKS.REPORTED)
+    write_layer(tmp_path / "b.geojson", BREAKS.assign(REPORTED=short), POINTS, "EPSG:4326")
+    assert_same(cleaned(tmp_path, failures=OWN_SHAPES | {"source": "b.geojson"}), expected, 0.005)
 
 
 def test_a_spike_at_1900_means_no_date_unless_it_is_said_to_be_real(tmp_path, expected):

@@ -61,6 +61,11 @@ REFUSALS = {
     "either order": (dated("03/04/1960", "01/01/1971"), "", "3 April or 4 March.*date_order"),
     "both orders": (dated("13/04/1960", "04/13/1971"), "", "row 2 has the day first.*row 3"),
     "either mark": (PLAIN.replace("1234.5", '"1,234"'), "", "row 2: 1,234 could be.*decimal"),
+    "either mark, semicolons": (
+        PLAIN.replace(",", ";").replace("1234.5", "1.234"),
+        "",
+        "1234 or 1.234",
+    ),
     "no dates": (dated("soon", "later"), "", 'column "laid" should hold dates.*"soon" in row 2'),
     "shifted row": (PLAIN.replace("1234.5", "1234,5"), "", "row 2: 5 values under 4"),
     "open quote": (PLAIN.replace("Fonte", '"Fonte'), "", "row 2: a quoted value is not closed"),
@@ -127,6 +132,11 @@ def test_rows_and_columns_that_may_not_be_as_meant_are_listed(tmp_path):
         (4, "header_or_total_row"),
         (5, "header_or_total_row"),
     ]
+
+
+def test_where_orders_two_columns_by_their_values(tmp_path):
+    rows = "id,laid,length,matériau,size\n007,1960,9,CI,80\n8,1960,500,CI,60\n"
+    assert [pipe[0] for pipe in load(tmp_path, rows, 'where = "length < size"')] == ["007"]
 
 
 def test_a_look_up_places_pipes_and_failures(tmp_path):

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from carew_udfs.arrays import Bools, Floats, Ints, sum_by
+from carew_udfs.planning.highs import milp
 
 CORE_SIZE = 600
 SMALL = 150  # with so few open options, the search runs to the end
@@ -96,7 +97,7 @@ class Knapsack:
         costs = np.concatenate([self.cost[free], self.project_cost * ~is_paid, [0]])
         benefits = np.concatenate([self.benefit[free], np.zeros(len(projects)), [given]])
         unit, money = benefits[:-1].max() / 1000 or 1, costs.max() / 1000 or 1
-        found = optimize.milp(
+        found = milp(
             -benefits / unit,
             integrality=np.ones(size),
             bounds=optimize.Bounds(np.arange(size) == size - 1, 1),

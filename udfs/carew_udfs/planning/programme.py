@@ -8,6 +8,7 @@ from scipy import optimize, sparse
 
 from carew_udfs.arrays import Bools, Floats, Ints
 from carew_udfs.errors import InputError
+from carew_udfs.planning.highs import milp
 from carew_udfs.planning.knapsack import Choice, Knapsack
 
 Policy = Callable[[Knapsack], Choice]
@@ -75,7 +76,7 @@ class Candidates:
         opened = sparse.csr_array(
             (np.ones(len(own)), (own, len(own) + project[pipe] * count + year)), (len(own), size)
         )
-        found = optimize.milp(
+        found = milp(
             np.append(year * least[pipe, year], np.full(size - len(own), count * self.project_cost))
             / budget,
             integrality=np.ones(size),

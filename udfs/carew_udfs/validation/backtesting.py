@@ -98,6 +98,16 @@ class Trial:
     def capture(self, ranking: Ranking) -> CaptureCurve:
         return CaptureCurve.of(ranking.rate_per_km_year, self.test.km, self.observed)
 
+    def curves(self, ranking: Ranking) -> dict[str, list[float]]:
+        """The capture curve at each per cent of length, and the totals of each calendar year."""
+        curve, years = self.capture(ranking), self.by_year(ranking)
+        step = years["year"] - self.test.source.records_from.year
+        return {
+            "capture_curve": [curve.at(share / 100) for share in range(101)],
+            "predicted_by_year": np.bincount(step, years["predicted"]).tolist(),
+            "observed_by_year": np.bincount(step, years["observed"]).astype(np.int64).tolist(),
+        }
+
     def area_difference(self, first: Ranking, second: Ranking, seed: int) -> Difference:
         ours, theirs = (self.capture(ranking).credit(None) for ranking in (first, second))
         return difference(ours, theirs, self.observed, seed)

@@ -9,7 +9,7 @@ from carew_udfs.errors import FitError
 from carew_sql.cleaning import Cleaned
 from carew_sql.config import Plan, Utilnets
 from carew_sql.planning_tables import USUAL_DIAMETER_MM
-from carew_sql.statements import execute, named
+from carew_sql.refreshing.statements import execute, named
 
 BUDGET_FACTORS = [0.25, 0.5, 2, 4]
 CURVE_GAP = 0.005
@@ -41,7 +41,7 @@ class Decisions:
         self._call("insert into benefits", "programme_benefits", arguments | curve)
 
         self.progress("Looking decades ahead")
-        connection.execute("create table selected_fit as from fits where is_selected")
+        connection.execute("create view selected_fit as from fits where is_selected")
         ahead = self._tables("methods", "repair_costs", "lifetimes", "yearly")
         ahead |= plan.model_dump(include={"renewal_rate", "new_material"})
         ahead |= {"model": "selected_fit", "years": plan.scenario_years}
@@ -69,10 +69,13 @@ class Decisions:
         }
         arguments = utilnets.model_dump() | tables | {"pipes": "pipes_as_given"}
         arguments["annual_budget"] = plan.annual_budget if plan else None
-        self._call("create table iron_lives as", "utilnets", arguments)
+        self._call("create table lives as", "utilnets", arguments)
         if "parameters" not in tables:
+            [(expected, seen)] = execute(self.cleaned.connection, YEARLY_FAILURES)
             self.warnings.append(
-                "UtilNets ran on default coefficients. Calibrate them under [iron_parameters]."
+                f"UtilNets ran on default coefficients, and expects {expected:.1f} failures a "
+                f"year where "
+                f"{seen or 0:.1f} were recorded. Calibrate them under [iron_parameters]."
             )
 
     def _tables(self, *names: str) -> dict[str, Any]:
@@ -109,13 +112,27 @@ class Decisions:
             self.warnings.append(
                 f"No diameter is mapped, so every pipe is costed as {USUAL_DIAMETER_MM} mm."
             )
-        if not execute(self.cleaned.connection, "from chosen limit 1"):
+        [(share,)] = execute(self.cleaned.connection, "select sum(benefit) / sum(cost) from chosen")
+        if share is not None and share < 1:
+            self.warnings.append(
+                f"The risk that the programme avoids is worth {share:.0%} of its cost. "
+                f"Only what has a "
+                "weight and an input is valued: see [customers], [marks] and [network]."
+            )
+        if share is None:
             self.warnings.append(
                 "The programme is empty: with its project_cost, no pipe that may be done costs "
                 f"under {plan.annual_budget:,.0f}."
             )
 
 
+YEARLY_FAILURES = """
+    select
+        (select sum(failure_rate_per_km_year * length_m / 1000) from lives
+            join pipes using (pipe_id)),
+        sum(failure_count) / count(distinct year)
+    from pipe_years
+    semi join lives using (pipe_id)"""
 # The yearly growth of the network's failures if nothing is renewed.
 GROWTH = """
     select least(greatest(exp(coalesce(regr_slope(ln(expected_failures), year), 0)) - 1, 0), 1)

@@ -12,8 +12,8 @@ from carew_udfs.validation.backtesting import RULES
 
 from carew_sql.cleaning import Cleaned
 from carew_sql.config import Forecast
+from carew_sql.refreshing.statements import execute, named
 from carew_sql.saved_model import model_options
-from carew_sql.statements import execute, named
 
 COMPARED = ("poisson", "phm", "nhpp", "iwarp", "leyp")
 # The tables that every model adds its rows to. `limit 0` gives their columns and runs nothing.
@@ -126,7 +126,9 @@ class Modelling:
         return shared
 
     def _call_fit(self, model: Model, arguments: dict[str, Any]) -> None:
-        query = f"create or replace table fit as from fit_{model.name}({named(arguments)})"
+        query = (
+            f"create or replace temporary table fit as from fit_{model.name}({named(arguments)})"
+        )
         self._execute(query, arguments)
 
     @property

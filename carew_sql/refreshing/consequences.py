@@ -1,10 +1,6 @@
 """The hydraulic step of a refresh. It calls the same SQL functions that an analyst would."""
 
-import hashlib
-import json
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from importlib.metadata import version
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +9,9 @@ from carew_udfs.errors import InputError
 
 from carew_sql.cleaning import Cleaned
 from carew_sql.config import Network
-from carew_sql.statements import execute, named
+from carew_sql.refreshing.statements import execute, named
+from carew_sql.refreshing.steps import Steps
 
-SWEEPS = {
-    "link_sweep": "link_criticality",
-    "segment_sweep": "segment_criticality",
-    "node_sweep": "failnet_nodes",
-}
 SETTINGS = {"minimum_pressure_m", "required_pressure_m", "at_hour", "elevated_nodes"}
 
 
@@ -62,14 +54,13 @@ def _has_valves(cleaned: Cleaned, network: Network) -> bool:
 
 @dataclass
 class Consequences:
-    """Makes the tables that the mart reads. `earlier` are the sweeps of the last refresh."""
+    """Makes the tables that the mart reads."""
 
     cleaned: Cleaned
     network: Network
-    earlier: dict[str, pa.Table]
-    warnings: list[str] = field(default_factory=list)
+    steps: Steps
 
-    def run(self, progress: Callable[[str], None]) -> None:
+    def run(self) -> None:
         cleaned, connection = self.cleaned, self.cleaned.connection
         column = "link_id" if "link_id" in cleaned.sources["pipes"].values else "null::varchar"
         connection.execute(
@@ -82,36 +73,30 @@ class Consequences:
             for name in ("repair_times", "node_weights")
         )
         execute(connection, f"create table outages as from link_outages({named(repairs)})", repairs)
-        self._sweep("link_sweep", {}, progress)
+        self._sweep("link_sweep", "link_criticality", {})
         if _has_valves(cleaned, self.network):
-            self._sweep("segment_sweep", _valves(cleaned), progress)
+            self._sweep("segment_sweep", "segment_criticality", _valves(cleaned))
         else:
-            connection.execute(
-                "create table segment_sweep as select *, '' as key "
-                "from segment_criticality() limit 0"
-            )
-        self._sweep("node_sweep", {"failure_rates": "failure_rates"} | repairs | weights, progress)
-        self._warn()
+            connection.execute("create table segment_sweep as from segment_criticality() limit 0")
+        self._sweep(
+            "node_sweep", "failnet_nodes", {"failure_rates": "failure_rates"} | repairs | weights
+        )
+        with self.steps.timed("link_criticality") as step:
+            step.warnings = self._warnings()
 
-    def _sweep(self, name: str, tables: dict[str, Any], progress: Callable[[str], None]) -> None:
-        """A sweep is kept with a digest of all that it depends on, and not run again for that."""
-        connection, function = self.cleaned.connection, SWEEPS[name]
+    def _sweep(self, name: str, function: str, tables: dict[str, Any]) -> None:
+        connection = self.cleaned.connection
         arguments = self.network.model_dump(include={*SETTINGS, "engine"}) | tables
         contents = [
             execute(connection, f"from {table}") for table in ("network", *tables.values()) if table
         ]
-        key = hashlib.sha256(
-            json.dumps([version("carew-sql"), arguments, contents]).encode()
-        ).hexdigest()
-        earlier = self.earlier.get(name)
-        if earlier is not None and earlier["key"].unique().to_pylist() == [key]:
-            progress(f"Keeping {function}: its network and settings are unchanged")
-            self.cleaned.builder.register(name, earlier)
-            return
-        progress(f"Running {function}")
-        arguments["scheduler"] = self.network.scheduler
-        query = f"create table {name} as select *, $key as key from {function}({named(arguments)})"
-        execute(connection, query, arguments | {"key": key})
+
+        def sweep(warnings: list[str]) -> None:
+            self.steps.progress(f"Running {function}")
+            every = arguments | {"scheduler": self.network.scheduler}
+            execute(connection, f"create table {name} as from {function}({named(every)})", every)
+
+        self.steps.run(function, [arguments, contents], connection, sweep)
 
     def _require_matches(self) -> None:
         if execute(self.cleaned.connection, "from failure_rates limit 1"):
@@ -126,7 +111,7 @@ class Consequences:
             "under [pipes.columns]."
         )
 
-    def _warn(self) -> None:
+    def _warnings(self) -> list[str]:
         counts = {
             "pipe_links where link_id is null": (
                 "Pipes that are not in the hydraulic model: {}. See mart.network_mismatches."
@@ -145,10 +130,11 @@ class Consequences:
                 "are missing, consequences are overstated."
             ),
         }
+        warnings = []
         for rows, sentence in counts.items():
             [(count,)] = execute(self.cleaned.connection, f"select count(*) from {rows}")
-            self.warnings += [sentence.format(f"{count:,}")] * (count > 0)
-        self.warnings += [
+            warnings += [sentence.format(f"{count:,}")] * (count > 0)
+        return warnings + [
             note
             for (note,) in execute(self.cleaned.connection, "select notes from network")
             if note

@@ -1,6 +1,6 @@
 """What a check or a refresh found, as plain values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from carew_sql.cleaning import Cleaned
+from carew_sql.refreshing.steps import Steps
 
 Rows = list[dict[str, Any]]
 
 
-def _rows(connection: DuckDBPyConnection, query: str) -> Rows:
+def rows_of(connection: DuckDBPyConnection, query: str) -> Rows:
     return list(connection.sql(query).to_arrow_table().to_pylist())
 
 
@@ -39,7 +40,7 @@ class DataSummary:
             }
             for name, staged in cleaned.sources.items()
         ]
-        issues = _rows(
+        issues = rows_of(
             connection,
             """
             select source, reason, action, count(*) as count, min(source_row, 3) as first_rows,
@@ -59,36 +60,44 @@ class DataSummary:
 class Summary:
     database: Path
     data: DataSummary
-    forecast: dict[str, Any]  # the selected model, the period, and the totals over it
+    forecast: dict[str, Any]  # mart.overview
     scores: Rows  # mart.model_scores
     top_pipes: Rows  # the first rows of mart.pipe_forecasts
     top_risks: Rows  # the first rows of mart.pipe_risks, if there is a network
     benefits: Rows  # mart.programme_benefits at the plan's budget, if there is a plan
     warnings: list[str]
+    skipped: list[str]  # the steps whose inputs were unchanged
+    published: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, cleaned: Cleaned, database: Path, warnings: list[str]) -> "Summary":
+    def of(cls, cleaned: Cleaned, database: Path, steps: Steps) -> "Summary":
         connection = cleaned.connection
-        [forecast] = _rows(
-            connection,
-            """
-            select
-                model, period_from, period_to, pipe_count, length_km,
-                expected_failures, failures_p05, failures_p95
-            from period_totals
-            cross join (select model from mart.models where is_selected)""",
-        )
-        scores = _rows(connection, "from mart.model_scores")
-        top_pipes = _rows(connection, "from mart.pipe_forecasts order by risk_rank limit 5")
+        [forecast] = rows_of(connection, "from mart.overview")
+        scores = rows_of(connection, "from mart.model_scores")
+        top_pipes = rows_of(connection, "from mart.pipe_forecasts order by risk_rank limit 5")
         top_risks = []
         if "mart.pipe_risks" in cleaned.builder.built:
             query = "from mart.pipe_risks, (select max(at_hour) as at_hour from nodes)"
-            top_risks = _rows(
+            top_risks = rows_of(
                 connection, f"{query} where supply_risk_rank <= 5 order by supply_risk_rank"
             )
         benefits = []
         if "mart.programme" in cleaned.builder.built:
-            query = "from benefits qualify count(*) over (partition by annual_budget) > 1"
-            benefits = _rows(connection, f"{query} order by benefit desc")
+            query = (
+                "from mart.programme_benefits qualify count(*) over (partition by "
+                "annual_budget) > 1"
+            )
+            benefits = rows_of(connection, f"{query} order by benefit desc")
         data = DataSummary.of(cleaned)
-        return cls(database, data, forecast, scores, top_pipes, top_risks, benefits, warnings)
+        skipped = [name for name, step in steps.done.items() if step.is_skipped]
+        return cls(
+            database,
+            data,
+            forecast,
+            scores,
+            top_pipes,
+            top_risks,
+            benefits,
+            steps.warnings,
+            skipped,
+        )

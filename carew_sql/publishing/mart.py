@@ -1,0 +1,54 @@
+"""The mart of a database, as the publishers read it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from carew_udfs.errors import InputError
+from duckdb import DuckDBPyConnection
+
+from carew_sql.database import open_database, quoted
+from carew_sql.formats import format_of
+
+DICTIONARY = "carew_dictionary"  # which also marks a copy as ours
+
+
+@dataclass(frozen=True)
+class Mart:
+    connection: DuckDBPyConnection
+    dictionary: pa.Table
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.dictionary["table_name"].unique().to_pylist(), DICTIONARY]
+
+    def table(self, name: str) -> pa.Table:
+        if name == DICTIONARY:
+            return self.dictionary
+        return self.connection.sql(f"from mart.{quoted(name)}").to_arrow_table()
+
+    def rows(self, name: str) -> Iterator[tuple[Any, ...]]:
+        for batch in self.table(name).to_batches(10_000):
+            yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+@contextmanager
+def opened_mart(database: Path) -> Iterator[Mart]:
+    with open_database(database, read_only=True) as connection:
+        if format_of(connection, database) is None:
+            raise InputError(f"{database} has no mart. `carew refresh` makes one.")
+        dictionary = (
+            "from meta.dictionary where table_name in (select table_name "
+            "from duckdb_tables() where schema_name = 'mart')"
+        )
+        yield Mart(connection, connection.sql(dictionary).to_arrow_table())
+
+
+def is_our_folder(folder: Path, suffix: str) -> bool:
+    """It has no files of this kind, or has our dictionary among them."""
+    if folder.is_dir():
+        return (folder / f"{DICTIONARY}{suffix}").exists() or not any(folder.glob(f"*{suffix}"))
+    return not folder.exists()

@@ -1,0 +1,48 @@
+"""Putting a new file in an old one's place."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+from carew_udfs.errors import InputError, OutsideError
+
+RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15)
+
+
+def replace_file(new: Path, old: Path, unchanged_since: int | None = None) -> None:
+    """Windows will not replace a file that is open, so a reader is given time to finish."""
+    for pause in (*RETRY_SECONDS, 0):
+        if unchanged_since is not None and old.stat().st_mtime_ns != unchanged_since:
+            raise InputError(
+                f"Another program wrote to {old} meanwhile, so it was left alone. Try again."
+            )
+        try:
+            new.replace(old)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    raise InputError(
+        f"{old} cannot be replaced while a program has it open, and is unchanged. Close it there "
+        f"and "
+        "try again, or let that program read a published copy."
+    )
+
+
+@contextmanager
+def faults_named(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except (
+        OSError,
+        duckdb.IOException,
+        duckdb.FatalException,
+        duckdb.TransactionException,
+    ) as error:
+        cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
+        raise OutsideError(
+            f"{target} could not be written, and is unchanged: {cause}. "
+            f"Check that its folder may be "
+            "written to, and has room for a second copy."
+        ) from None

@@ -1,0 +1,112 @@
+"""The report: one HTML file, with its data, its charts and its map inside."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pyarrow as pa
+from plotly.offline import get_plotlyjs
+
+from carew_sql.publishing.mart import Mart
+from carew_sql.report.pipes import map_of, risk_matrix, table_of
+from carew_sql.resources import resource
+
+FOLDER = Path(__file__).parent
+MARK = '<meta name="generator" content="carew-sql'
+NAMES = {
+    "past_failures": "Most past failures per km",
+    "age": "Oldest first",
+    "optimal": "This programme",
+    "highest_rate_first": "Highest forecast rate first",
+    "most_failures_first": "Most past failures first",
+    "oldest_first": "Oldest first",
+    "random": "At random",
+    "no_renewal": "No renewal",
+    "fixed_rate": "Fixed rate, at random",
+    "risk_first": "Highest risk first",
+    "hold_failure_rate": "Hold today's failures",
+    "herz": "At the end of expected life",
+}
+
+
+def may_replace(path: Path) -> bool:
+    if not path.exists():
+        return True
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return MARK in file.read(1000)
+
+
+def write(mart: Mart, path: Path) -> None:
+    def query(name: str, needs: str = "pipes") -> pa.Table | None:
+        text = (resource("sql") / "report" / f"{name}.sql").read_text(encoding="utf-8")
+        return mart.connection.sql(text).to_arrow_table() if needs in mart.names else None
+
+    def rows(name: str, needs: str = "pipes") -> list[dict[str, Any]]:
+        table = query(name, needs)
+        return [] if table is None else list(table.to_pylist())
+
+    def stored(name: str) -> list[dict[str, Any]]:
+        return list(mart.table(name).to_pylist()) if name in mart.names else []
+
+    [overview], pipes = stored("overview"), query("pipes")
+    consequences, chosen = query("consequences", "pipe_risks"), query("chosen", "programme")
+    benefits, scores = (
+        stored("programme_benefits"),
+        {row["model"]: row for row in stored("model_scores")},
+    )
+    budget = next((row["annual_budget"] for row in benefits if row["policy"] != "optimal"), None)
+    data = {
+        "names": NAMES | {overview["model"]: "This forecast"},
+        "model": overview["model"],
+        "recorded": rows("recorded_years"),
+        "forecast": stored("network_forecasts"),
+        "curves": stored("capture_curves"),
+        "backtest": stored("backtest_years"),
+        "policies": [row for row in benefits if row["annual_budget"] == budget],
+        "budgets": [
+            row for row in benefits if row["policy"] == "optimal" and row["cost"] is not None
+        ],
+        "ageing": rows("ageing"),
+        "scenarios": stored("renewal_scenarios"),
+        "map": map_of(pipes, consequences, chosen),
+        "table": table_of(pipes, chosen),
+    }
+    page = (
+        _templates()
+        .get_template("page.html")
+        .render(
+            overview=overview,
+            data=data,
+            score=scores.get(overview["model"]),
+            rule=scores.get("past_failures"),
+            years=rows("programme_years", "programme"),
+            policies={row["policy"]: row for row in data["policies"]},
+            matrix=risk_matrix(pipes, consequences),
+            scenarios=rows("scenario_totals", "renewal_scenarios"),
+            past_scores=stored("forecast_scores"),
+            issues=rows("issues"),
+            remarks=rows("remarks"),
+            version=version("carew-sql"),
+            plotly=get_plotlyjs(),
+        )
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(FOLDER), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    templates.policies["json.dumps_kwargs"] = {"default": str, "separators": (",", ":")}
+    formats: dict[str, Callable[[Any], str]] = {
+        "whole": "{:,.0f}".format,
+        "tenths": "{:,.1f}".format,
+        "percent": lambda share: f"{100 * share:.0f}\u202f%",
+        "money": lambda amount: (
+            f"{amount / 1e6:,.1f} million" if amount >= 995_000 else f"{amount:,.0f}"
+        ),
+    }
+    templates.filters |= formats
+    return templates

@@ -1,0 +1,42 @@
+-- One row per past forecast: how it has done on the failures recorded since. Pipes that have left
+-- the inventory count neither way.
+with watched as (
+    select
+        history.*,
+        pipes.length_m,
+        greatest(history.period_from, pipes.installed_on, pipes.records_from) as watched_from,
+        least(history.period_to, pipes.removed_on, pipes.records_to) as watched_to
+    from mart.forecast_history as history
+    join main.pipes on history.pipe_id = pipes.pipe_id
+    where watched_from <= watched_to
+),
+
+counted as (
+    select watched.*, count(failures.failed_on) as failure_count
+    from watched
+    left join main.failures
+        on watched.pipe_id = failures.pipe_id and failures.failed_on between watched_from and watched_to
+    group by all
+),
+
+ranked as (
+    select
+        *,
+        failure_rate_per_km_year * length_m / 1000 * (watched_to - watched_from + 1) / 365.25 as expected,
+        sum(length_m) over (partition by period_from order by failure_rate_per_km_year desc, pipe_id)
+        / sum(length_m) over (partition by period_from) as length_share
+    from counted
+)
+
+select
+    period_from, -- The first day of the forecast.
+    max(watched_to) as scored_to, -- The last day for which it has been scored.
+    min(model) as model, -- The model that made it.
+    count(*) as pipe_count, -- The pipes that are scored.
+    round(sum(expected), 6) as predicted_failures, -- Over the days scored, at its mean rate and with no season.
+    sum(failure_count)::bigint as observed_failures, -- Those recorded.
+    coalesce(sum(failure_count) filter (length_share <= 0.1), 0)
+    / nullif(sum(failure_count), 0) as top_10_failure_share -- The share of them on the tenth of length that it ranked highest.
+from ranked
+group by period_from
+order by period_from

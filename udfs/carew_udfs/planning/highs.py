@@ -1,0 +1,38 @@
+"""scipy's milp, without the lines that HiGHS writes straight to standard output."""
+
+import ctypes
+import os
+import sys
+from contextlib import suppress
+from threading import Lock
+from typing import Any
+
+from scipy import optimize
+
+STANDARD_OUTPUT = 1
+_redirecting = Lock()
+
+
+def _flush() -> None:
+    with suppress(AttributeError, OSError, TypeError, ValueError):
+        sys.stdout.flush()
+    with suppress(AttributeError, OSError, TypeError):
+        (ctypes.CDLL("ucrtbase") if sys.platform == "win32" else ctypes.CDLL(None)).fflush(None)
+
+
+def milp(*arguments: Any, **options: Any) -> Any:
+    with _redirecting:
+        _flush()
+        try:
+            kept = os.dup(STANDARD_OUTPUT)
+        except OSError:  # there is none, as in a service
+            return optimize.milp(*arguments, **options)
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        try:
+            os.dup2(nowhere, STANDARD_OUTPUT)
+            return optimize.milp(*arguments, **options)
+        finally:
+            _flush()
+            os.dup2(kept, STANDARD_OUTPUT)
+            os.close(kept)
+            os.close(nowhere)
