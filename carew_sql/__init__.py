@@ -16,8 +16,15 @@ __all__ = ["InputError", "connect", "refresh", "register", "store_network"]
 def connect(database: str | Path | None = None, read_only: bool = False) -> "DuckDBPyConnection":
     """A plain DuckDB connection with the functions added. With no path, it is in memory."""
     from carew_sql.database import open_database
+    from carew_sql.formats import format_of
 
-    return register(open_database(database, read_only))
+    connection = open_database(database, read_only)
+    try:
+        format_of(connection, database or "")
+    except InputError:
+        connection.close()
+        raise
+    return register(connection)
 
 
 def register(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":

@@ -9,6 +9,7 @@ from carew_udfs.errors import InputError
 SCHEMAS = ("raw", "main", "mart", "meta")
 # DuckDB 1.x clients, which BI drivers still bundle, cannot open a file in the newest format.
 STORAGE_VERSION = "v1.2.0"
+_INODES: dict[Path, int] = {}  # of the file that DuckDB last opened under each path
 
 
 def quoted(name: str) -> str:
@@ -50,7 +51,7 @@ def open_database(database: str | Path | None, read_only: bool) -> duckdb.DuckDB
             # The file keeps its format. Reopening it with no settings lets the same process
             # open further connections, which DuckDB refuses if their settings differ.
             duckdb.connect(path, config={"storage_compatibility_version": STORAGE_VERSION}).close()
-        return duckdb.connect(path, read_only=read_only)
+        return _up_to_date(duckdb.connect(path, read_only=read_only), path.resolve())
     except (duckdb.IOException, duckdb.ConnectionException) as error:
         if isinstance(error, duckdb.ConnectionException) or re.search(
             "lock|being used", str(error)
@@ -61,6 +62,19 @@ def open_database(database: str | Path | None, read_only: bool) -> duckdb.DuckDB
                 "needs the file to itself: close it there, and try again."
             ) from None
         raise InputError(f"{path} cannot be opened: {error}. Check the path.") from None
+
+
+def _up_to_date(connection: duckdb.DuckDBPyConnection, path: Path) -> duckdb.DuckDBPyConnection:
+    """While this process has a reader of a path, DuckDB hands out that reader's file, even if a
+    refresh has replaced it. A spelling of the path that is the new file's own gets the new file."""
+    inode = path.stat().st_ino
+    if connection.sql("from duckdb_connection_count()").fetchall() == [(1,)]:
+        _INODES[path] = inode
+    if _INODES.setdefault(path, inode) == inode:
+        return connection
+    connection.close()
+    detour = f"{inode:b}".replace("0", "/.").replace("1", "//.")
+    return duckdb.connect(f"duckdb:{path.parent}{detour}/{path.name}", read_only=True)
 
 
 def scratch_database() -> duckdb.DuckDBPyConnection:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from postgres_server import PASSWORD, postgres_started
+from projects import small_town
 
 import carew_sql
 from carew_sql.demo import copy_demo
@@ -56,6 +57,17 @@ def demo_copy(demo_folder, tmp_path):
 def demo(demo_folder):
     with carew_sql.connect(demo_folder / "carew.duckdb", read_only=True) as connection:
         yield connection
+
+
+@pytest.fixture(scope="session")
+def small_folder(tmp_path_factory):
+    return carew_sql.refresh(small_town(tmp_path_factory.mktemp("small"))).database.parent
+
+
+@pytest.fixture
+def small(small_folder, tmp_path):
+    """The folder of a small town, refreshed once, that a test may change."""
+    return Path(shutil.copytree(small_folder, tmp_path / "small"))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,8 @@
 """Small projects on disk: two CSV files and their carew.toml."""
 
+import csv
+import io
+
 from carew_sql.cleaning import load_and_clean
 from carew_sql.config import read_config
 
@@ -26,6 +29,29 @@ def write_project(folder, pipes_file, failures_file, pipes="", failures="", colu
         encoding="utf-8",
     )
     return config
+
+
+def small_town(folder, last_year=2019, more="", ids="P{}".format):
+    """Forty pipes in a row, the first ten of which fail in turn, four times a year."""
+    pipes = [("id", "laid", "removed", "length", "diameter", "material", "wkt")]
+    for n in range(40):
+        line = f"LINESTRING ({500 + 100 * n} 900, {600 + 100 * n} {900 + n})"
+        pipes.append((ids(n), 1930 + n, "", 100, 150, "CI" if n < 20 else "DI", line))
+    breaks = [("pipe", "day")]
+    for n in range(4 * (last_year - 2009)):
+        breaks.append((ids(n % 10), f"{2010 + n // 4}-{2 + 3 * (n % 4):02}-15"))
+    window = f"records_from = 2010\nrecords_to = {last_year}"
+    columns = COLUMNS | {"geometry_wkt": "wkt"}
+    config = write_project(folder, _csv(pipes), _csv(breaks), 'crs = "EPSG:26917"', window, columns)
+    with config.open("a", encoding="utf-8") as file:
+        file.write(f'[forecast]\nmodel = "poisson"\ncompare = []\n{more}')
+    return config
+
+
+def _csv(rows):
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue()
 
 
 def clean(folder, *arguments, **settings):

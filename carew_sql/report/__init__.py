@@ -29,6 +29,27 @@ NAMES = {
     "hold_failure_rate": "Hold today's failures",
     "herz": "At the end of expected life",
 }
+WORDS = {
+    "before_laying": "dated before the pipe was laid",
+    "after_removal": "dated after the pipe was removed",
+    "unknown_pipe": "on a pipe that is not in the inventory",
+    "excluded_by_where": "not of the kind that is counted",
+    "outside_records": "dated outside the recorded years",
+    "snapped": "had only a place, and was given to the nearest pipe",
+    "snapped_ambiguously": "had only a place, with several pipes near",
+    "installed_on": "laying date",
+    "removed_on": "removal date",
+    "length_m": "length",
+    "diameter_mm": "diameter",
+    "x": "place",
+    "filled": "filled in by rule",
+}
+
+
+def _in_words(code: str) -> str:
+    """A reason or an action of `data_issues`, for a reader who has not seen the config."""
+    fault, _, column = code.partition("_")
+    return (WORDS.get(code) or f"{fault} {WORDS.get(column, column)}").replace("_", " ").strip()
 
 
 def may_replace(path: Path) -> bool:
@@ -101,6 +122,8 @@ def _templates() -> jinja2.Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"default": str, "separators": (",", ":")}
     formats: dict[str, Callable[[Any], str]] = {
+        "day": lambda day: f"{day.day}\u00a0{day:%B}\u00a0{day.year}",
+        "in_words": _in_words,
         "whole": "{:,.0f}".format,
         "tenths": "{:,.1f}".format,
         "percent": lambda share: f"{100 * share:.0f}\u202f%",

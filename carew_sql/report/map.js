@@ -111,7 +111,7 @@ function drawnMap({ size, points, counts, pipes, ids, rates, layers }) {
     if (part < 0) return;
     [x, y, scale] = [points[starts[part]], points[starts[part] + 1], Math.max(scale, 6 * fitted)];
     marked = { path: pathOf((other) => other === pipe), color: "#35b6e8", width: 9 };
-    canvas.scrollIntoView({ behavior: "smooth", block: "center" });
+    canvas.scrollIntoView({ block: "center" });
     draw();
   };
 }

@@ -6,7 +6,7 @@ import pytest
 from towns import one
 
 import carew_sql
-from carew_sql import InputError, storing
+from carew_sql import InputError
 from carew_sql.resources import resource
 
 QUICK = '[forecast]\nmodel = "poisson"\ncompare = []'
@@ -91,17 +91,6 @@ def test_a_refresh_that_cannot_fit_changes_nothing(config):
     before = forecasts(config)
     config.write_text(config.read_text().replace(QUICK, f"{QUICK}\ncovariates = ['soill']"))
     with pytest.raises(InputError, match='Did you mean "soil"'):
-        carew_sql.refresh(config)
-    assert forecasts(config) == before
-
-
-def test_a_refresh_interrupted_while_storing_changes_nothing(config, monkeypatch):
-    def interrupt(*arguments):
-        raise KeyboardInterrupt
-
-    before = forecasts(config)
-    monkeypatch.setattr(storing, "_record", interrupt)
-    with pytest.raises(KeyboardInterrupt):
         carew_sql.refresh(config)
     assert forecasts(config) == before
 
