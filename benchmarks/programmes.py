@@ -16,7 +16,7 @@ from synthetic import WINDOW, machine, write_town
 
 import carew_sql
 from carew_sql.cleaning import load_and_clean
-from carew_sql.config import read_config
+from carew_sql.config_file import read_config
 
 BUDGET = 7_000_000  # on the default costs, about 1 % of Kitchener's length a year
 POLICIES = ("optimal", "highest_rate_first", "most_failures_first", "oldest_first", "random")

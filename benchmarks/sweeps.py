@@ -100,12 +100,12 @@ def compare(path: Path, folder: Path) -> None:
     errors = np.abs(np.array([hci[link] for link in checked], float) - fresh)
     assert not (errors > 1e-4 + 0.01 * np.abs(fresh)).any(), errors
     print(
-        f"| {path.stem} | {count:,} | {1000 * warm:.1f}, {1000 * cold:.1f} ms "
-        f"| {two['seconds']:.1f} s "
-        f"| {peer * count / two['seconds']:.0f}× | {peer * count / one['seconds']:.0f}× "
-        f"| {wntr_loop(path, folder, sample[:WNTR_SAMPLE]) * count / two['seconds']:,.0f}× "
-        f"| {np.mean([engine != 'fast' for *_, engine in two['rows']]):.2%} "
-        f"| {np.nanmax(errors):.0e} | {two['gigabytes']:.1f} GB |",
+        f"| {path.stem} | {count:,} | {1000 * warm:.1f}, {1000 * cold:.1f} ms | "
+        f"{two['seconds']:.1f} s | {peer * count / two['seconds']:.0f}× | "
+        f"{peer * count / one['seconds']:.0f}× | "
+        f"{wntr_loop(path, folder, sample[:WNTR_SAMPLE]) * count / two['seconds']:,.0f}× | "
+        f"{np.mean([engine != 'fast' for *_, engine in two['rows']]):.2%} | "
+        f"{np.nanmax(errors):.0e} | {two['gigabytes']:.1f} GB |",
         flush=True,
     )
 
@@ -115,9 +115,8 @@ def cut_sets(name: str, is_screened: bool):
     query = "from aquarel_cut_sets(screen_pairs := ?) where other_link_id is not null"
     found = con.execute(query, [is_screened]).df()
     print(
-        f"{name}: {found.pairs_solved[0]:,} pairs solved and "
-        f"{found.pairs_screened_out[0]:,} screened out; "
-        f"{len(found):,} cut sets of order 2; {time.perf_counter() - started:.0f} s",
+        f"{name}: {found.pairs_solved[0]:,} pairs solved and {found.pairs_screened_out[0]:,} "
+        f"screened out; {len(found):,} cut sets of order 2; {time.perf_counter() - started:.0f} s",
         flush=True,
     )
     return found.assign(harm=found.probability * found.node_count)

@@ -37,7 +37,7 @@ def register(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":
 
 def store_network(connection: "DuckDBPyConnection", table: str, model: Any) -> None:
     """Create `table` from a wntr `WaterNetworkModel`, as `read_epanet` would from its file."""
-    from carew_sql.saved_network import store_wntr_model
+    from carew_sql.inputs.saved_network import store_wntr_model
 
     store_wntr_model(connection, table, model)
 

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from typing import Annotated, Any
 
 from carew_udfs.errors import InputError
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 
 def _day(month: int, day: int) -> Callable[[Any], Any]:
@@ -61,6 +61,12 @@ Rate = Annotated[float, Field(ge=0, le=1)]
 PlanYears = Annotated[int, Field(gt=0, le=100)]
 Weights = dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]]
 Variation = Annotated[float, Field(ge=0, le=1)]  # a standard deviation over its mean
+
+
+class Arguments(BaseModel):
+    """Those that several functions share. Tables come as Arrow."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 
 
 def problem(detail: Any) -> str:

@@ -26,6 +26,11 @@ def files() -> dict[str, Path]:
     }
 
 
+def mart_tables() -> list[str]:
+    """All that a mart can have, without their schema."""
+    return [name.removeprefix("mart.") for name in files() if name.startswith("mart.")]
+
+
 @cache
 def query(name: str) -> str:
     return files()[name].read_text(encoding="utf-8")

@@ -10,11 +10,11 @@ from duckdb import DuckDBPyConnection
 from carew_sql.building import Builder
 from carew_sql.config import Config
 from carew_sql.database import scratch_database
-from carew_sql.loading.columns import KNOWN, RESERVED, SIDE_TABLES
+from carew_sql.inputs.workspace import Window
+from carew_sql.loading.columns import KNOWN, RESERVED, SMALL_TABLES
 from carew_sql.loading.lookups import stage_lookup
 from carew_sql.loading.raw import RawTable
 from carew_sql.loading.staging import Staged, stage
-from carew_sql.workspace import Window
 
 RULED = {  # the columns that the cleaning rules read; the rest are carried along
     "pipes": (
@@ -85,15 +85,13 @@ def load_and_clean(config: Config, folder: Path) -> Cleaned:
         from carew_sql.loading.placing import place
 
         placed = place(pipes, failures, areas, config.failures.snap_m)
-        pipes, failures, candidates, crs = (
-            placed.pipes,
-            placed.failures,
-            placed.candidates,
-            placed.crs,
-        )
+        pipes = placed.pipes
+        failures = placed.failures
+        candidates = placed.candidates
+        crs = placed.crs
     _require_columns(pipes, failures)
     sources = {"pipes": pipes, "failures": failures}
-    for section in ("weather", "yearly", *SIDE_TABLES):
+    for section in ("weather", "yearly", *SMALL_TABLES):
         if (source := getattr(config, section)) is not None:
             sources[section] = stage(folder, section, source)
     for section, staged in sources.items():
@@ -121,7 +119,7 @@ def load_and_clean(config: Config, folder: Path) -> Cleaned:
         for row in staged.doubts()
     ]
     builder.register("loading_issues", pa.Table.from_pylist(found, LOADING_ISSUES))
-    for section in sources.keys() & SIDE_TABLES.keys():
+    for section in sources.keys() & SMALL_TABLES.keys():
         builder.register(section, sources[section].whole())
     builder.build(*sources, "unmatched_failures", "data_issues")
     _require_usable_rows(builder.connection, pipes, failures)
@@ -137,9 +135,8 @@ def _has_place(staged: Staged) -> bool:
 def _require_columns(pipes: Staged, failures: Staged) -> None:
     if "length_m" not in pipes.values:
         raise InputError(
-            f"[pipes.columns] lacks length_m or length_ft or length_km, "
-            f"and {pipes.raw.name} has no "
-            'geometry. Add a line such as length_m = "COLUMN".'
+            f"[pipes.columns] lacks length_m or length_ft or length_km, and {pipes.raw.name} has "
+            'no geometry. Add a line such as length_m = "COLUMN".'
         )
     if "pipe_id" not in failures.values and not (
         "x" in failures.values and "geometry_wkt" in pipes.values

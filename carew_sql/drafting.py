@@ -10,7 +10,8 @@ from pathlib import Path
 from carew_udfs.errors import InputError
 
 from carew_sql.cleaning import load_and_clean
-from carew_sql.config import File, config_of
+from carew_sql.config import File
+from carew_sql.config_file import config_of
 from carew_sql.database import quoted
 from carew_sql.loading.guessing import Columns, id_columns
 from carew_sql.loading.sources import read_source
@@ -34,9 +35,7 @@ def write_config(pipes: str, failures: str, path: Path) -> list[str]:
     """Returns what the user must still settle."""
     if path.exists():
         raise InputError(f"{path} exists, and is not overwritten. Remove it, or give --output.")
-    if require_no_password(pipes).startswith(SCHEMES) or require_no_password(failures).startswith(
-        SCHEMES
-    ):
+    if any(require_no_password(source).startswith(SCHEMES) for source in (pipes, failures)):
         raise InputError("carew init reads files. For PostgreSQL, write source and table yourself.")
     mains, log = (
         Columns(read_source(Path(), section, File(source=source), ()))
@@ -116,9 +115,10 @@ def _section(name: str, source: str, columns: Columns, config: Path) -> list[str
         )
         for header, counts in filters.items()
     ]
-    lines += [
-        f"# where = {_text(' and '.join(commonest))}  # only an example: the commonest"
-    ] * bool(filters)
+    if filters:
+        lines.append(
+            f"# where = {_text(' and '.join(commonest))}  # only an example: the commonest"
+        )
     return [*lines, "", _line(f"[{name}.columns]", "our name = their column")]
 
 

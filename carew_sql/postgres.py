@@ -41,6 +41,5 @@ def postgres(url: str, password_env: str | None) -> Iterator[Any]:
         raise InputError(
             f"PostgreSQL at {url} says: "
             f"{' '.join(str(error).split('LINE 1')[0].split()).rstrip('.')}. Check the address, "
-            f"the "
-            "password in the environment, the names, and the user's rights."
+            "the password in the environment, the names, and the user's rights."
         ) from None

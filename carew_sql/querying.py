@@ -11,30 +11,18 @@ from typing import Any
 import duckdb
 from carew_udfs.errors import InputError
 
+from carew_sql.bridge.faults import mistakes_raised
 from carew_sql.spreadsheet_text import inert
 from carew_sql.terminal import console, table
-from carew_sql.watching import INTERRUPTED
 
 SHOWN_ROWS = 200  # in a table on a terminal
-NOT_THE_USERS_FAULT = (duckdb.InternalException, duckdb.FatalException, duckdb.OutOfMemoryException)
 
 
 def run_query(connection: duckdb.DuckDBPyConnection, query: str, output_format: str) -> None:
     """Run each statement, and print what the last one returns."""
-    try:
+    with mistakes_raised(duckdb.Error):
         relation = connection.sql(query)
         result = None if relation is None else relation.to_arrow_table()
-    except NOT_THE_USERS_FAULT:
-        raise
-    except (duckdb.Error, RuntimeError) as error:
-        if str(error).endswith(INTERRUPTED):
-            raise KeyboardInterrupt from None
-        if isinstance(error, RuntimeError) or "Python exception" in str(error):
-            raise
-        message = str(error).removeprefix("Invalid Input Error: ")
-        if "read-only mode" in message:
-            message += " Add --write, or create a temporary table."
-        raise InputError(message) from None
     if result is None or (result.column_names == ["Success"] and not len(result)):
         return
     is_cut = output_format == "table" and sys.stdout.isatty() and len(result) > SHOWN_ROWS

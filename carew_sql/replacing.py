@@ -25,8 +25,7 @@ def replace_file(new: Path, old: Path, unchanged_since: int | None = None) -> No
             time.sleep(pause)
     raise InputError(
         f"{old} cannot be replaced while a program has it open, and is unchanged. Close it there "
-        f"and "
-        "try again, or let that program read a published copy."
+        "and try again, or let that program read a published copy."
     )
 
 
@@ -42,7 +41,6 @@ def faults_named(target: Path) -> Iterator[None]:
     ) as error:
         cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
         raise OutsideError(
-            f"{target} could not be written, and is unchanged: {cause}. "
-            f"Check that its folder may be "
-            "written to, and has room for a second copy."
+            f"{target} could not be written, and is unchanged: {cause}. Check that its folder may "
+            "be written to, and has room for a second copy."
         ) from None

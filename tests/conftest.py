@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 from postgres_server import PASSWORD, postgres_started
 from projects import small_town
+from released.interface import refreshed_town
 
 import carew_sql
 from carew_sql.demo import copy_demo
@@ -34,6 +35,13 @@ failed_on = "INCIDENT_DATE"
 """
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "kitchener_database" in item.fixturenames:
+            item.add_marker("slow")
+
+
 @pytest.fixture
 def con():
     with carew_sql.connect() as connection:
@@ -56,6 +64,14 @@ def demo_copy(demo_folder, tmp_path):
 @pytest.fixture
 def demo(demo_folder):
     with carew_sql.connect(demo_folder / "carew.duckdb", read_only=True) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="session")
+def whole_mart(tmp_path_factory):
+    """A connection to a small town that has every table."""
+    database = refreshed_town(tmp_path_factory.mktemp("whole"))
+    with carew_sql.connect(database, read_only=True) as connection:
         yield connection
 
 

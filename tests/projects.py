@@ -4,7 +4,7 @@ import csv
 import io
 
 from carew_sql.cleaning import load_and_clean
-from carew_sql.config import read_config
+from carew_sql.config_file import read_config
 
 COLUMNS = {
     "pipe_id": "id",
@@ -35,7 +35,7 @@ def small_town(folder, last_year=2019, more="", ids="P{}".format):
     """Forty pipes in a row, the first ten of which fail in turn, four times a year."""
     pipes = [("id", "laid", "removed", "length", "diameter", "material", "wkt")]
     for n in range(40):
-        line = f"LINESTRING ({500 + 100 * n} 900, {600 + 100 * n} {900 + n})"
+        line = f"LINESTRING ({540_000 + 100 * n} 4810000, {540_100 + 100 * n} {4_810_000 + n})"
         pipes.append((ids(n), 1930 + n, "", 100, 150, "CI" if n < 20 else "DI", line))
     breaks = [("pipe", "day")]
     for n in range(4 * (last_year - 2009)):

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from carew_sql.inventory import Inventory
-from carew_sql.workspace import Window, Workspace
+from carew_sql.inputs.inventory import Inventory
+from carew_sql.inputs.workspace import Window, Workspace
 
 FIRST, LAST = np.datetime64("2000-01-01"), np.datetime64("2019-12-31")
 WINDOW = "records_from := date '2000-01-01', records_to := date '2019-12-31'"

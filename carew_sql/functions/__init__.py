@@ -27,6 +27,7 @@ HANDLER_MODULES = (
     "aquarel",
     "capacity",
     "planning",
+    "lifetimes",
     "scenarios",
     "utilnets",
 )

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, Field
 
 from carew_sql.arguments import Ids, listed
 from carew_sql.functions import Result
-from carew_sql.network_tables import Outages, junctions, shares_of, weights_of
+from carew_sql.inputs.network_tables import Outages, junctions, shares_of, weights_of
 
 __all__ = ["aquarel_cut_sets", "aquarel_links", "aquarel_node_cut_sets", "aquarel_nodes"]
 
@@ -33,6 +33,7 @@ class Analysis:
     measures: Measures
     is_rate_assumed: Bools
     counts: dict[str, int]  # of what was solved, for every row of a result
+    pressures_m: Floats  # for each fall of a junction that was asked for: at first, and later
 
     def set_columns(self, sets: Ints, is_drained: Bools) -> dict[str, Any]:
         measures, links = self.measures, self.measures.found.sets.links[sets]
@@ -60,38 +61,43 @@ class Aquarel(Outages):
     tanks: bool = True
     refined_cut_sets: Annotated[int, Field(ge=0)] = 100
     screen_pairs: bool | None = None
+    fixed_demands: bool = False
 
     def analysis(self, nodes: list[str] | None = None) -> Analysis:
         repairs, is_assumed = self.repairs()
         limits, can_fail = np.unique(self.pressure_limits_m)[::-1], repairs.failures_per_year > 0
         with ExitStack() as stack:
-            sweep = stack.enter_context(self.sweep())
+            sweep = stack.enter_context(self.sweep(self.fixed_demands))
             network, demand = sweep.snapshot.network, sweep.snapshot.loads.demand_lps
-            junctions(nodes, network)  # a misspelt one is better found before the work
+            named = junctions(
+                nodes or [], network
+            )  # a misspelt one is better found before the work
             weights = weights_of(self.node_weights, network) * np.maximum(demand, 0)
             shares = shares_of(weights[network.is_junction])
             has_tanks = self.tanks and sweep.snapshot.stored_m3.any()
-            with_risers = stack.enter_context(self.sweep(has_risers=True)) if has_tanks else None
+            with_risers = (
+                stack.enter_context(self.sweep(self.fixed_demands, has_risers=True))
+                if has_tanks
+                else None
+            )
             is_screened = (
                 len(can_fail) >= SCREENED_FROM_LINKS
                 if self.screen_pairs is None
                 else self.screen_pairs
             )
-            found = Search(sweep, with_risers, Judge(limits, shares, repairs)).cut_sets(
-                can_fail, self.max_order, is_screened
-            )
+            search = Search(sweep, with_risers, Judge(limits, shares, repairs))
+            found = search.cut_sets(can_fail, self.max_order, is_screened)
+            pressures = search.pressures(found, np.flatnonzero(np.isin(found.falls.node, named)))
             measures = Measures.of(found, repairs).refined(sweep, shares, self.refined_cut_sets)
         solved, failing = len(found.sets.links) - len(can_fail), int(can_fail.sum())
+        pair_count = failing * (failing - 1) // 2 if self.max_order == 2 else 0
+        is_unknown = np.isnan(found.sets.pressure_m + found.sets.drained_pressure_m)
         counts = {
             "pairs_solved": solved,
-            "pairs_screened_out": failing * (failing - 1) // 2 - solved
-            if self.max_order == 2
-            else 0,
-            "unknown_sets": int(
-                np.isnan(found.sets.pressure_m + found.sets.drained_pressure_m).sum()
-            ),
+            "pairs_screened_out": pair_count - solved,
+            "unknown_set_count": int(is_unknown.sum()),
         }
-        return Analysis(network, limits, measures, is_assumed, counts)
+        return Analysis(network, limits, measures, is_assumed, counts, pressures)
 
 
 def aquarel_nodes(**arguments: Any) -> Result:
@@ -146,10 +152,15 @@ def aquarel_cut_sets(**arguments: Any) -> Result:
 
 def aquarel_node_cut_sets(nodes: Ids, **arguments: Any) -> Result:
     analysis = Aquarel(**arguments).analysis(nodes)
-    falls, rows = analysis.measures.found.falls, analysis.real_falls
-    rows = rows[np.isin(falls.node[rows], junctions(nodes, analysis.network))]
+    falls = analysis.measures.found.falls
+    rows = np.flatnonzero(np.isin(falls.node, junctions(nodes, analysis.network)))
+    is_real = np.isin(rows, analysis.real_falls)
+    rows, (at_first, later) = rows[is_real], analysis.pressures_m[is_real].T
+    do_tanks_last = np.isinf(analysis.measures.tank_hours[falls.set[rows]])
     return analysis.set_columns(falls.set[rows].astype(np.int64), falls.is_drained[rows]) | {
         "node_id": analysis.network.node_names(falls.node[rows].astype(np.int64)),
         "from_class": falls.before[rows] + 1,
         "pressure_class": falls.after[rows] + 1,
+        "pressure_m": at_first,
+        "empty_tanks_pressure_m": np.where(do_tanks_last, np.nan, later),
     }

@@ -14,12 +14,13 @@ from carew_udfs.validation.backtesting import Ranking
 from pydantic import BeforeValidator
 
 from carew_sql.arguments import LastDay, Shares, Years, listed
-from carew_sql.backtests import Backtest, Setting
 from carew_sql.functions import Result, stacked
+from carew_sql.inputs.backtests import Backtest, Setting
 
 __all__ = [
     "backtest",
     "backtest_pipes",
+    "backtest_with_curves",
     "backtest_years",
     "covariate_errors",
     "covariate_worth",
@@ -37,6 +38,9 @@ def _backtest(arguments: dict[str, Any], train_to: date | None, years: float) ->
 
 def backtest(years: Years, train_to: LastDay = None, **arguments: Any) -> Result:
     return _backtest(arguments, train_to, years).score_rows()
+
+
+backtest_with_curves = backtest  # its macro keeps more of the columns
 
 
 def _with_ids(test: Backtest, table: Columns) -> Result:

@@ -15,9 +15,9 @@ from scipy import special
 
 from carew_sql.arguments import Ids, Pressure, Variation
 from carew_sql.functions import Result
-from carew_sql.network_tables import junctions, rows_of, shares_of, weights_of
-from carew_sql.sweeps import Hydraulics
-from carew_sql.tables import UserTable
+from carew_sql.inputs.network_tables import junctions, pressures_of, rows_of, shares_of, weights_of
+from carew_sql.inputs.sweeps import Hydraulics
+from carew_sql.inputs.tables import UserTable
 
 __all__ = ["capacity_reliability", "capacity_sensitivities", "relining_benefits"]
 
@@ -29,11 +29,13 @@ class Uncertainty(Hydraulics):
     minimum_pressure_m: Pressure = 25
     demand_cv: Variation = 0.3
     roughness_cv: Variation = 0.1
+    node_pressures: pa.Table | None = None
 
-    @property
-    def capacity(self) -> form.Capacity:
+    def capacity(self, sweep: Sweep) -> form.Capacity:
         require(self.demand_cv + self.roughness_cv > 0, "demand_cv or roughness_cv", "above 0")
-        return form.Capacity(self.minimum_pressure_m, self.demand_cv, self.roughness_cv)
+        network, usual = sweep.snapshot.network, self.minimum_pressure_m
+        [minimum] = pressures_of(self.node_pressures, network, minimum_pressure_m=usual)
+        return form.Capacity(minimum, self.demand_cv, self.roughness_cv)
 
 
 def _batches(sweep: Sweep, nodes: Ints) -> list[Ints]:
@@ -42,8 +44,8 @@ def _batches(sweep: Sweep, nodes: Ints) -> list[Ints]:
 
 def capacity_reliability(nodes: Ids | None = None, **arguments: Any) -> Result:
     setting = Uncertainty(**arguments)
-    task = partial(form.betas, setting.capacity)
     with setting.sweep(is_demand_fixed=True) as sweep:
+        task = partial(form.betas, setting.capacity(sweep))
         chosen = junctions(nodes, sweep.snapshot.network)
         found = [row for batch in sweep.map(task, _batches(sweep, chosen)) for row in batch]
     beta, steps = np.array(found).reshape(-1, 2).T
@@ -61,11 +63,11 @@ def capacity_reliability(nodes: Ids | None = None, **arguments: Any) -> Result:
 def capacity_sensitivities(node: Annotated[str, BeforeValidator(str)], **arguments: Any) -> Result:
     setting = Uncertainty(**arguments)
     with setting.sweep(is_demand_fixed=True) as sweep:
-        network = sweep.snapshot.network
-        point = setting.capacity.design_point(sweep.solver, int(junctions([node], network)[0]))
+        network, capacity = sweep.snapshot.network, setting.capacity(sweep)
+        point = capacity.design_point(sweep.solver, int(junctions([node], network)[0]))
     if np.isnan(point.beta):
         raise InputError(f"FORM finds no design point for node {node}. Use relnet_nodes for it.")
-    means, deviations = setting.capacity.means_and_deviations(sweep.snapshot)
+    means, deviations = capacity.means_and_deviations(sweep.snapshot)
     by_mean, by_deviation = form.sensitivities(point, deviations)
     nodes, links = len(network.node_ids), len(network.link_ids)
     table = {
@@ -113,7 +115,7 @@ def relining_benefits(
         weights = weights_of(node_weights, network) * is_chosen
         weights = shares_of(weights * demand if (weights * demand).any() or not nodes else weights)
         chosen, betas, gains = np.flatnonzero(weights), [], np.zeros(len(network.link_ids))
-        task = partial(form.relining_gains, setting.capacity, roughness, relined_cv, weights)
+        task = partial(form.relining_gains, setting.capacity(sweep), roughness, relined_cv, weights)
         for own_betas, own_gains in sweep.map(task, _batches(sweep, chosen)):
             betas.append(own_betas)
             gains += own_gains
@@ -132,5 +134,5 @@ def relining_benefits(
         "delta_beta_per_cost": per_cost,
         "benefit_rank": np.argsort(np.argsort(-per_cost, kind="stable")) + 1,
         "beta": overall,
-        "unknown_nodes": int((~is_known).sum()),
+        "unknown_node_count": int((~is_known).sum()),
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from carew_udfs.arrays import Floats
 from carew_udfs.errors import InputError, require
 from carew_udfs.hydraulics import relnet
 from carew_udfs.hydraulics.criticality import Supply, criticality, delivered
@@ -14,10 +15,11 @@ from carew_udfs.hydraulics.sweep import Sweep
 
 from carew_sql.arguments import Ids
 from carew_sql.functions import Result
-from carew_sql.network_tables import positions
-from carew_sql.saved_network import source_of
-from carew_sql.sweeps import Hydraulics
-from carew_sql.tables import UserTable
+from carew_sql.functions.networks import solved_state
+from carew_sql.inputs.network_tables import positions, pressures_of
+from carew_sql.inputs.saved_network import source_of
+from carew_sql.inputs.sweeps import Hydraulics
+from carew_sql.inputs.tables import UserTable
 
 __all__ = [
     "closure_impact",
@@ -31,10 +33,12 @@ __all__ = [
 NOTICEABLE_M, NOTICEABLE_LPS = 0.01, 1e-4
 
 
-def _by_link(sweep: Sweep, links: list[str] | None, supply: Supply) -> Result:
+def _by_link(
+    sweep: Sweep, links: list[str] | None, supply: Supply, required_m: Floats | None = None
+) -> Result:
     network = sweep.snapshot.network
     chosen = positions(links, network.link_ids, "link")
-    return criticality(sweep, chosen[:, None].tolist(), supply) | {
+    return criticality(sweep, chosen[:, None].tolist(), supply, required_m) | {
         "link_id": network.link_names(chosen),
         "kind": np.array(LINK_KINDS)[network.link_kinds[chosen]],
     }
@@ -45,23 +49,21 @@ def link_criticality(links: Ids | None = None, **arguments: Any) -> Result:
         return _by_link(sweep, links, delivered)
 
 
-def relnet_criticality(links: Ids | None = None, **arguments: Any) -> Result:
+def relnet_criticality(
+    node_pressures: pa.Table | None, links: Ids | None = None, **arguments: Any
+) -> Result:
     setting = Hydraulics(**arguments)
-    low, high = setting.minimum_pressure_m, setting.required_pressure_m
-    require(high >= low, "required_pressure_m", "at least minimum_pressure_m")
+    usual = setting.model_dump(include={"minimum_pressure_m", "required_pressure_m"})
     with setting.sweep(is_demand_fixed=True) as sweep:
-        return _by_link(sweep, links, partial(relnet.supply, low, high))
+        low, high = pressures_of(node_pressures, sweep.snapshot.network, **usual)
+        require(bool(all(high >= low)), "required_pressure_m", "at least minimum_pressure_m")
+        return _by_link(sweep, links, partial(relnet.supply, low, high), high)
 
 
 def closure_impact(links: Ids, **arguments: Any) -> Result:
     with Hydraulics(**arguments).setup().reference() as solver:
         network, intact = solver.snapshot.network, solver.intact
-        found = solver.solve([np.unique(positions(links, network.link_ids, "link")).tolist()])
-    if not found.converged[0]:
-        raise InputError(
-            f"EPANET cannot balance the network with {', '.join(links)} closed, so the impact is "
-            "unknown. Try another at_hour."
-        )
+        found, _ = solved_state(solver, links)
     is_affected = np.abs(found.pressure_m - intact.pressure_m) > NOTICEABLE_M
     is_affected |= np.abs(found.delivered_lps - intact.delivered_lps) > NOTICEABLE_LPS
     is_affected |= found.is_cut_off & ~intact.is_cut_off

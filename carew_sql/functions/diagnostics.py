@@ -15,7 +15,7 @@ from scipy import special
 
 from carew_sql.arguments import LastDay
 from carew_sql.functions import Result
-from carew_sql.saved_model import SavedModel
+from carew_sql.inputs.saved_model import SavedModel
 
 __all__ = ["cross_validation", "fitted_years", "likelihood_ratio_test"]
 

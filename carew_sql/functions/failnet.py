@@ -9,9 +9,9 @@ from carew_udfs.hydraulics.network import LINK_KINDS, Network
 
 from carew_sql.arguments import Ids
 from carew_sql.functions import Result
-from carew_sql.network_tables import Outages, positions, shares_of, weights_of
-from carew_sql.saved_network import source_of
-from carew_sql.sweeps import Hydraulics
+from carew_sql.inputs.network_tables import Outages, positions, shares_of, weights_of
+from carew_sql.inputs.saved_network import source_of
+from carew_sql.inputs.sweeps import Hydraulics
 
 __all__ = ["failnet_links", "failnet_nodes", "failnet_satisfaction", "link_outages"]
 
@@ -48,7 +48,7 @@ def _both(arguments: dict[str, Any]) -> tuple[Result, Result]:
         "worst_sr": found.worst_sr,
         "worst_link_id": network.link_names(found.worst_link),
         "gsr": found.gsr_by_nodes,
-        "unknown_links": int(np.isnan(found.srp).sum()),
+        "unknown_link_count": int(np.isnan(found.srp).sum()),
     }
     links = {
         "link_id": network.link_ids,

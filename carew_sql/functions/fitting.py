@@ -10,9 +10,9 @@ from carew_udfs.failures.leaks import suspicions
 
 from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names
 from carew_sql.functions import Result
-from carew_sql.inventory import Inventory
-from carew_sql.saved_model import SavedModel, model_options, model_row
-from carew_sql.workspace import Window, Workspace
+from carew_sql.inputs.inventory import Inventory
+from carew_sql.inputs.saved_model import SavedModel, model_options, model_row
+from carew_sql.inputs.workspace import Window, Workspace
 
 __all__ = ["coefficients", "fit", "leaked_covariates"]
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import numpy as np
 import pyarrow as pa
-from carew_udfs.failures.counts import count_distribution
 from carew_udfs.failures.forecasting import Forecast, forecast_model
 from carew_udfs.failures.reasons import reasons
 from carew_udfs.failures.records import Horizon, years_after
@@ -16,8 +15,8 @@ from pydantic import Field, validate_call
 
 from carew_sql.arguments import Names, Seed, Years
 from carew_sql.functions import Result, stacked
-from carew_sql.saved_model import SavedModel
-from carew_sql.workspace import Workspace
+from carew_sql.inputs.saved_model import SavedModel
+from carew_sql.inputs.workspace import Workspace
 
 __all__ = ["failure_distribution", "forecast", "forecast_reasons", "forecast_totals"]
 
@@ -48,12 +47,13 @@ def _run(
     years: Years,
     seed: Seed = 0,
     draws: Annotated[int, Field(gt=0, le=100_000)] = 200,
+    tail_count: int = 0,
     **tables: pa.Table | None,
 ) -> Run:
     saved = SavedModel.of(model)
     workspace = saved.workspace(**tables)
     records = workspace.records
-    horizon = Horizon.after(records, years, seed=seed, draws=draws)
+    horizon = Horizon.after(records, years, seed=seed, draws=draws, tail_count=tail_count)
     found = forecast_model(saved.model, saved.fitted, records, horizon)
     for sentence in saved.differences(records):
         found.notes[sentence] = np.ones(len(found.records), bool)
@@ -104,10 +104,9 @@ def forecast_totals(
 def failure_distribution(
     max_count: Annotated[int, Field(ge=0, le=1000)], **arguments: Any
 ) -> Result:
-    run, counts = _run(**arguments), np.arange(max_count + 1)
-    distribution = count_distribution(run.found.expected[:, None], run.found.variance[:, None])
+    run, counts = _run(tail_count=max_count + 1, **arguments), np.arange(max_count + 1)
     return {
         "pipe_id": run.pipe_ids.take(np.repeat(np.arange(len(run.pipe_ids)), len(counts))),
         "failure_count": np.tile(counts, len(run.pipe_ids)),
-        "probability": distribution.pmf(counts).ravel(),
+        "probability": run.found.chances().ravel(),
     }

@@ -7,14 +7,14 @@ import pyarrow as pa
 from pydantic import Field
 
 from carew_sql.arguments import CalendarYears, FirstDay, LastDay
+from carew_sql.bridge.macros import macros
 from carew_sql.building import query
 from carew_sql.database import scratch_database
 from carew_sql.functions import Result
-from carew_sql.inventory import Inventory
-from carew_sql.macros import macros
-from carew_sql.side_tables import typed_weather
-from carew_sql.tables import UserTable
-from carew_sql.workspace import Window, Workspace
+from carew_sql.inputs.inventory import Inventory
+from carew_sql.inputs.model_tables import typed_weather
+from carew_sql.inputs.tables import UserTable
+from carew_sql.inputs.workspace import Window, Workspace
 
 __all__ = [
     "break_clusters",

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.arrays import Columns
 from carew_udfs.errors import InputError
-from carew_udfs.failures import mailhot, markov, nhpp
+from carew_udfs.failures import mailhot, markov, nhpp, phm
 from carew_udfs.failures import poisson_categories as cells
 from carew_udfs.failures.contract import Parameters
 from carew_udfs.failures.forecasting import each_stratum, forecast_model
@@ -21,10 +21,10 @@ from carew_udfs.failures.renewal import renewal_scenarios
 from pydantic import Field
 from scipy import special
 
-from carew_sql.arguments import FirstDay, LastDay
+from carew_sql.arguments import FirstDay, LastDay, Shares
 from carew_sql.functions import Result, stacked
-from carew_sql.saved_model import SavedModel
-from carew_sql.tables import UserTable
+from carew_sql.inputs.saved_model import SavedModel
+from carew_sql.inputs.tables import UserTable
 
 __all__ = [
     "intensity",
@@ -37,6 +37,7 @@ __all__ = [
 ]
 
 WholeYears = Annotated[int, Field(gt=0, le=200)]
+INTENSITIES = {"nhpp": nhpp.intensity, "phm": phm.intensity}
 
 
 def _strata(
@@ -91,17 +92,24 @@ def phm_survival(model: pa.Table, **tables: pa.Table | None) -> Result:
     )
 
 
-def intensity(model: pa.Table, pipes: pa.Table, at_date: LastDay = None) -> Result:
-    saved = SavedModel.of(model, "nhpp")
-    workspace = saved.workspace(pipes=pipes)
+def intensity(model: pa.Table, at_date: LastDay = None, **tables: pa.Table | None) -> Result:
+    saved = SavedModel.of(model, *INTENSITIES)
+    workspace = saved.workspace(**tables)
+    if saved.model.name == "phm" and at_date and at_date < workspace.records_to:
+        raise InputError(
+            f"A PHM model's hazard starts from the end of its records, {workspace.records_to}. "
+            "Give that at_date, or a later one."
+        )
     records = workspace.records
-    days = ((at_date or workspace.records_to) - workspace.records_to).days - 0.5
+    days = ((at_date or workspace.records_to) - workspace.records_to).days - (
+        0 if saved.model.name == "phm" else 0.5
+    )
     ages = records.totals["age_at_end_years"] + days / DAYS_PER_YEAR
     in_service = (ages > 0) & (ages < records.totals["age_at_removal_years"])
     records, ages = records.where(in_service), ages[in_service]
     per_year = np.zeros(len(records))
     for _, parameters, members, part in each_stratum(saved.fitted, records):
-        per_year[members] = nhpp.intensity(parameters, part, ages[members])
+        per_year[members] = INTENSITIES[saved.model.name](parameters, part, ages[members])
     return {
         "pipe_id": workspace.inventory.pipe_ids.take(records.pipes),
         "age_years": ages,
@@ -131,9 +139,9 @@ def mailhot_profile(model: pa.Table, **tables: pa.Table | None) -> Result:
     return rows
 
 
-def markov_grades(model: pa.Table, max_age: WholeYears) -> Result:
+def markov_grades(model: pa.Table, max_age_years: WholeYears) -> Result:
     def grades(parameters: Parameters) -> Columns:
-        ages = np.arange(1.0, max_age + 1)
+        ages = np.arange(1.0, max_age_years + 1)
         chances, rate = markov.curve_of(parameters).surviving(ages)
         count = chances.shape[1]
         return {
@@ -150,7 +158,7 @@ def markov_grades(model: pa.Table, max_age: WholeYears) -> Result:
 def markov_scenarios(
     model: pa.Table,
     years: WholeYears,
-    renewal_rate: Annotated[float, Field(ge=0, le=1)],
+    renewal_rate: Annotated[Shares, Field(min_length=1)],
     pipes: pa.Table,
     targets: pa.Table | None,
 ) -> Result:
@@ -169,7 +177,8 @@ def markov_scenarios(
     if targets is not None:
         ids = UserTable("targets", targets).ids("pipe_id")
         is_target = pc.is_in(workspace.inventory.pipe_ids, ids).to_numpy()[stays]
-    found = renewal_scenarios(records.km, horizon.origins, kept, as_new, is_target, renewal_rate)
+    rates = np.take(renewal_rate, np.arange(years), mode="clip")
+    found = renewal_scenarios(records.km, horizon.origins, kept, as_new, is_target, rates)
     note = None
     if any(term.std_error is None for fit in saved.fitted.fits.values() for term in fit.terms):
         note = (

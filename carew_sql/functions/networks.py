@@ -5,15 +5,19 @@ from typing import Annotated, Any
 
 import numpy as np
 import pyarrow as pa
+from carew_udfs.arrays import Bools
 from carew_udfs.errors import InputError, require
+from carew_udfs.hydraulics.epanet_solver import EpanetSolver
 from carew_udfs.hydraulics.network import Network, link_table, node_table
+from carew_udfs.hydraulics.solver import Solutions
 from pydantic import Field
 
+from carew_sql.arguments import Ids
 from carew_sql.functions import Result
-from carew_sql.network_tables import rows_of
-from carew_sql.saved_network import network_row, row_of, source_of
-from carew_sql.sweeps import Hydraulics
-from carew_sql.tables import UserTable
+from carew_sql.inputs.network_tables import positions, rows_of
+from carew_sql.inputs.saved_network import network_row, row_of, source_of
+from carew_sql.inputs.sweeps import Hydraulics
+from carew_sql.inputs.tables import UserTable
 
 __all__ = [
     "adjust_network",
@@ -52,10 +56,8 @@ def adjust_network(
     factors *= [source.demand_factors.get(node, 1) for node in nodes]
     changed = dict(source.roughness)
     if roughness is not None:
-        table, pipes = (
-            UserTable("roughness", roughness),
-            model.link_names(np.flatnonzero(model.is_pipe)),
-        )
+        table = UserTable("roughness", roughness)
+        pipes = model.link_names(np.flatnonzero(model.is_pipe))
         values = table.amounts("roughness")
         require(bool(values.all()), "roughness", "a table in which every roughness is above 0")
         changed |= zip(
@@ -78,28 +80,40 @@ def network_links(network: pa.Table) -> Result:
         return link_table(project, Network.of(project))
 
 
-def snapshot_nodes(**arguments: Any) -> Result:
+def solved_state(solver: EpanetSolver, closed: list[str]) -> tuple[Solutions, Bools]:
+    links = np.unique(positions(closed, solver.snapshot.network.link_ids, "link"))
+    found, is_open = solver.state(links.tolist())
+    if not found.converged[0]:
+        raise InputError(
+            f"EPANET cannot balance the network with {', '.join(closed)} closed, so the impact is "
+            "unknown. Try another at_hour."
+        )
+    return found, is_open
+
+
+def snapshot_nodes(closed: Ids | None = None, **arguments: Any) -> Result:
     with Hydraulics(**arguments).setup().reference() as solver:
-        snapshot, intact = solver.snapshot, solver.intact
+        snapshot, (found, _) = solver.snapshot, solved_state(solver, closed or [])
     return {
         "node_id": snapshot.network.node_ids,
         "at_hour": snapshot.seconds / 3600,
-        "head_m": intact.pressure_m[0] + snapshot.elevation_m,
-        "pressure_m": intact.pressure_m[0],
+        "head_m": found.pressure_m[0] + snapshot.elevation_m,
+        "pressure_m": found.pressure_m[0],
         "demand_lps": snapshot.loads.demand_lps,
-        "delivered_lps": intact.delivered_lps[0],
-        "is_cut_off": intact.is_cut_off[0],
+        "delivered_lps": found.delivered_lps[0],
+        "is_cut_off": found.is_cut_off[0],
     }
 
 
-def snapshot_links(**arguments: Any) -> Result:
+def snapshot_links(closed: Ids | None = None, **arguments: Any) -> Result:
     with Hydraulics(**arguments).setup().reference() as solver:
-        network, [flow] = solver.snapshot.network, solver.intact.flow_lps
+        network = solver.snapshot.network
         area_m2 = np.pi * link_table(solver.project, network)["diameter_mm"] ** 2 / 4e6
+        found, is_open = solved_state(solver, closed or [])
     return {
         "link_id": network.link_ids,
         "at_hour": solver.snapshot.seconds / 3600,
-        "flow_lps": flow,
-        "velocity_m_s": np.abs(flow) / 1000 / area_m2,
-        "is_open": solver.is_open,
+        "flow_lps": found.flow_lps[0],
+        "velocity_m_s": np.abs(found.flow_lps[0]) / 1000 / area_m2,
+        "is_open": is_open,
     }

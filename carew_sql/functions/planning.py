@@ -17,10 +17,10 @@ from carew_udfs.planning.programme import NOT_CHOSEN, Candidates, Policy, Unaffo
 from pydantic import BeforeValidator, Field
 
 from carew_sql.arguments import Money, Rate, Seed, listed
-from carew_sql.constraints import allowed_options
-from carew_sql.criteria import Appraisal, Criteria
 from carew_sql.functions import Result
-from carew_sql.tables import UserTable
+from carew_sql.inputs.constraints import allowed_options
+from carew_sql.inputs.criteria import Appraisal, Criteria
+from carew_sql.inputs.tables import UserTable
 
 __all__ = ["programme", "programme_benefits", "rehabilitation_criteria"]
 
@@ -115,16 +115,8 @@ class Planner:
         rows = np.flatnonzero(years != NOT_CHOSEN)
         rows = rows[np.lexsort([candidates.project_of_pipe[criteria.pipe[rows]], years[rows]])]
         pipes, cost = criteria.pipe[rows], candidates.cost[rows]
-        jobs = (
-            np.cumsum(
-                np.diff(
-                    years[rows] * len(criteria.assets) + candidates.project_of_pipe[pipes],
-                    prepend=-1,
-                )
-                != 0
-            )
-            - 1
-        )
+        year_and_project = years[rows] * len(criteria.assets) + candidates.project_of_pipe[pipes]
+        _, jobs = np.unique(year_and_project, return_inverse=True)
         levels, codes = (*criteria.projects.levels, None), criteria.projects.codes[pipes]
         reduction = criteria["failure_reduction"][rows]
         return {
@@ -185,14 +177,12 @@ def _totals(
                 for name, values in rows.items()
                 if name in ("cost", "benefit", "length_m") or name.endswith("_per_year")
             }
-            yield (
-                rows
-                | sums
-                | {
-                    "policy": policy,
-                    "annual_budget": budget,
-                    "pipe_count": len(rows["year"]),
-                    "length_km": rows["length_m"].sum() / 1000,
-                    "optimality_gap": rows["optimality_gap"].max(initial=0),
-                }
-            )
+            yield {
+                **rows,
+                **sums,
+                "policy": policy,
+                "annual_budget": budget,
+                "pipe_count": len(rows["year"]),
+                "length_km": rows["length_m"].sum() / 1000,
+                "optimality_gap": rows["optimality_gap"].max(initial=0),
+            }

@@ -12,8 +12,16 @@ from pydantic import Field
 
 from carew_sql.arguments import Ids, Seed, Variation
 from carew_sql.functions import Result
-from carew_sql.network_tables import Outages, junctions, positions, rows_of, shares_of, weights_of
-from carew_sql.tables import UserTable
+from carew_sql.inputs.network_tables import (
+    Outages,
+    junctions,
+    positions,
+    pressures_of,
+    rows_of,
+    shares_of,
+    weights_of,
+)
+from carew_sql.inputs.tables import UserTable
 
 __all__ = ["relnet_links", "relnet_nodes", "relnet_pressures", "relnet_zones"]
 
@@ -23,11 +31,16 @@ class Simulation(Outages):
     total_demand_cv: Variation = 0.1
     demand_cv: Variation = 0.3
     roughness_cv: Variation = 0.1
-    tank_level_sd_m: Annotated[float, Field(ge=0, le=100)] = 0.5
+    tank_level_std_dev_m: Annotated[float, Field(ge=0, le=100)] = 0.5
     seed: Seed = 0
+    node_pressures: pa.Table | None = None
+
+    def required_m(self, snapshot: Snapshot) -> Floats:
+        usual = self.required_pressure_m
+        return pressures_of(self.node_pressures, snapshot.network, required_pressure_m=usual)[0]
 
     def chance(self, unavailability: Floats) -> Chance:
-        spreads = self.total_demand_cv, self.demand_cv, self.roughness_cv, self.tank_level_sd_m
+        spreads = self.total_demand_cv, self.demand_cv, self.roughness_cv, self.tank_level_std_dev_m
         return Chance(unavailability, *spreads, self.seed)
 
     def pressures(self) -> tuple[Snapshot, NDArray[np.float32]]:
@@ -45,14 +58,14 @@ def relnet_nodes(**arguments: Any) -> Result:
     snapshot, pressures = simulation.pressures()
     nodes = junctions(None, snapshot.network)
     pressures = pressures[:, : len(nodes)]
-    reliability, error = mean_and_error(pressures >= simulation.required_pressure_m)
+    reliability, error = mean_and_error(pressures >= simulation.required_m(snapshot)[nodes])
     low, median, high = np.quantile(pressures, [0.05, 0.5, 0.95], axis=0)
     return {
         "node_id": snapshot.network.node_names(nodes),
         "reliability": reliability,
         "std_error": error,
         "mean_pressure_m": pressures.mean(0, np.float64),
-        "pressure_sd_m": pressures.std(0, np.float64, ddof=1),
+        "pressure_std_dev_m": pressures.std(0, np.float64, ddof=1),
         "pressure_p05_m": low,
         "pressure_p50_m": median,
         "pressure_p95_m": high,
@@ -91,7 +104,7 @@ def relnet_zones(zones: pa.Table | None, **arguments: Any) -> Result:
         }
     rows = []
     for zone, nodes in members.items():
-        is_served = pressures[:, nodes] >= simulation.required_pressure_m
+        is_served = pressures[:, nodes] >= simulation.required_m(snapshot)[nodes]
         row = {"zone": zone, "node_count": nodes.sum(), "draws": len(pressures)}
         row["reliability"], row["std_error"] = mean_and_error(is_served @ shares_of(shares[nodes]))
         row["all_nodes_reliability"], row["all_nodes_std_error"] = mean_and_error(
@@ -111,7 +124,7 @@ def relnet_links(links: Ids | None = None, **arguments: Any) -> Result:
             simulation.chance(repairs.unavailability),
             chosen,
             shares_of(simulation.weights(sweep.snapshot)),
-            simulation.required_pressure_m,
+            simulation.required_m(sweep.snapshot),
             simulation.draws,
         )
     return {

@@ -22,7 +22,7 @@ from pydantic import BeforeValidator, Field
 
 from carew_sql.arguments import Seed, Shares, listed
 from carew_sql.functions import Result
-from carew_sql.tables import UserTable, category
+from carew_sql.inputs.tables import UserTable, category
 
 __all__ = [
     "benefit_index",
@@ -143,7 +143,7 @@ def interval_coverage(scored: pa.Table) -> Result:
         riskiest = table.predicted >= np.quantile(table.predicted, 0.95)
         return [
             {
-                "pipes": name,
+                "pipe_group": name,
                 "pipe_count": keep.sum(),
                 "coverage": 1 - (below | above)[keep].mean(),
                 "below_share": below[keep].mean(),

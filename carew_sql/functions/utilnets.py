@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, Field
 
 from carew_sql.arguments import Money, Years, listed
 from carew_sql.functions import Result, stacked
-from carew_sql.iron_inputs import IronMains, IronSetting
-from carew_sql.planning_tables import methods_of, run_sql
+from carew_sql.inputs.iron import IronMains, IronSetting
+from carew_sql.inputs.planning_tables import methods_of, run_sql
 
 __all__ = ["utilnets", "utilnets_inputs", "utilnets_safety", "utilnets_survival"]
 
@@ -45,7 +45,7 @@ def utilnets_safety(**arguments: Any) -> Result:
     return {"pipe_id": mains.ids, "year": mains.first_year, **_safety(mains.iron(), mains.ages)}
 
 
-def utilnets_survival(ages: Ages | None = None, **arguments: Any) -> Result:
+def utilnets_survival(age_years: Ages | None = None, **arguments: Any) -> Result:
     mains = IronSetting(**arguments).mains()
     iron, ids = mains.iron(), mains.ids.to_numpy()
     return stacked(
@@ -55,7 +55,7 @@ def utilnets_survival(ages: Ages | None = None, **arguments: Any) -> Result:
             "year": np.floor(mains.first_year - mains.ages + age),
             "survival": np.exp(-iron.hazard(np.full(len(ids), age))),
         }
-        for age in ages or range(0, 201, 10)
+        for age in age_years or range(0, 201, 10)
     )
 
 
@@ -99,16 +99,14 @@ def utilnets(
     factors = np.array([safety[f"{mode}_safety_factor"] for mode in MODES])
     rate = lives["expected_failures"] / years / (iron.length_m / 1000)
 
-    given, order = mains.assets.inventory.given.optional("importance"), mains.assets.inventory.order
-    importance = np.nan_to_num(given.amounts("importance", may_be_null=True), nan=1)[
-        order.to_numpy()
-    ][mains.pipes]
-    work = _work(
-        mains,
-        methods,
-        factors[:3].min(axis=0) >= mains.parameters["model"]["all"]["relining_safety_factor"],
-    )
-    cost, turn = work["cost_per_m"] * iron.length_m, np.argsort(-rate * importance, kind="stable")
+    inventory = mains.assets.inventory
+    given = inventory.given.optional("importance").amounts("importance", may_be_null=True)
+    importance = np.nan_to_num(given, nan=1)[inventory.order.to_numpy()][mains.pipes]
+    enough = mains.parameters["model"]["all"]["relining_safety_factor"]
+    work = _work(mains, methods, is_sound=factors[:3].min(axis=0) >= enough)
+    failure_year = np.floor(mains.first_year - mains.ages + lives["life"])
+    is_due = failure_year < mains.first_year + years
+    cost, turn = work["cost_per_m"] * iron.length_m, np.lexsort([-rate * importance, ~is_due])
     rank = np.argsort(turn)
     wait = np.ceil(np.nancumsum(cost[turn])[rank] / (annual_budget or np.nan)) - 1
     return {
@@ -116,7 +114,7 @@ def utilnets(
         "pipe_id": mains.ids,
         "safety_factor": factors.min(axis=0),
         "failure_mode": np.array(MODES)[factors.argmin(axis=0)],
-        "failure_year": np.floor(mains.first_year - mains.ages + lives["life"]),
+        "failure_year": failure_year,
         "failure_rate_per_km_year": rate,
         "failure_probability": -np.expm1(-lives["expected_failures"]),
         "confidence": mains.confidence,

@@ -46,8 +46,7 @@ class Cells:
         )
 
     def normalised(self) -> "Cells":
-        """With plain digits, spaces and minus signs for those of other scripts
-        and of typesetting."""
+        """With plain digits, spaces and minus signs in place of foreign and typeset ones."""
         if pc.all(pc.string_is_ascii(self.text)).as_py() is not False:
             return self
         return replace(

@@ -64,7 +64,7 @@ REQUIRED = {
 
 
 @dataclass(frozen=True)
-class SideTable:
+class SmallTable:
     """A small table that goes to a function as it is. A fault in it is an error, not dirt."""
 
     owners: tuple[str, ...]  # the sections that read it
@@ -74,10 +74,10 @@ class SideTable:
     @property
     def columns(self) -> dict[str, Known]:
         names = f"{self.required} {self.optional}".split()
-        return {name: Known(name, "id" if name in SIDE_TEXTS else "number") for name in names}
+        return {name: Known(name, "id" if name in TEXT_COLUMNS else "number") for name in names}
 
 
-SIDE_TEXTS = {
+TEXT_COLUMNS = {
     *("pipe_id", "link_id", "node_id", "project", "method", "material", "materials", "rule"),
     *(
         "criterion",
@@ -91,25 +91,25 @@ SIDE_TEXTS = {
         "value",
     ),
 }
-SIDE_TABLES = {
-    "valves": SideTable(("network",), "link_id node_id"),
-    "node_weights": SideTable(("network",), "node_id weight"),
-    "repair_times": SideTable(("network",), "from_diameter_mm repair_hours", "repair_p99_hours"),
-    "methods": SideTable(
+SMALL_TABLES = {
+    "valves": SmallTable(("network",), "link_id node_id"),
+    "node_weights": SmallTable(("network",), "node_id weight"),
+    "repair_times": SmallTable(("network",), "from_diameter_mm repair_hours", "repair_p99_hours"),
+    "methods": SmallTable(
         ("plan", "utilnets"),
         "method cost_per_m life_years failure_reduction",
         "from_diameter_mm technique_score materials",
     ),
-    "repair_costs": SideTable(("plan",), "repair_cost", "from_diameter_mm interruption_hours"),
-    "customers": SideTable(("plan",), "pipe_id customers", "sensitive_customers"),
-    "marks": SideTable(("plan",), "criterion attribute value mark", "other_attribute other_value"),
-    "constraints": SideTable(("plan",), "pipe_id rule", "year method"),
-    "road_works": SideTable(("plan",), "year", "pipe_id project saving_share"),
-    "lifetimes": SideTable(("plan",), "life_100_years life_50_years life_10_years", "material"),
-    "iron_rules": SideTable(
+    "repair_costs": SmallTable(("plan",), "repair_cost", "from_diameter_mm interruption_hours"),
+    "customers": SmallTable(("plan",), "pipe_id customers", "sensitive_customers"),
+    "marks": SmallTable(("plan",), "criterion attribute value mark", "other_attribute other_value"),
+    "constraints": SmallTable(("plan",), "pipe_id rule", "year method"),
+    "road_works": SmallTable(("plan",), "year", "pipe_id project saving_share"),
+    "lifetimes": SmallTable(("plan",), "life_100_years life_50_years life_10_years", "material"),
+    "iron_rules": SmallTable(
         ("utilnets",), "input value", "from_year to_year from_diameter_mm to_diameter_mm"
     ),
-    "iron_parameters": SideTable(("utilnets",), "kind name parameter value"),
+    "iron_parameters": SmallTable(("utilnets",), "kind name parameter value"),
 }
 RESERVED = (
     "source_row",
@@ -125,8 +125,8 @@ RESERVED = (
 
 def known_columns(section: str) -> dict[str, Known]:
     """A look-up table's columns become the pipes'."""
-    if section in SIDE_TABLES:
-        return SIDE_TABLES[section].columns
+    if section in SMALL_TABLES:
+        return SMALL_TABLES[section].columns
     return KNOWN.get(section, KNOWN["pipes"])
 
 
@@ -137,7 +137,7 @@ def check_mapping(section: str, names: Collection[str]) -> None:
         if name in known:
             if (first := given.setdefault(known[name].name, name)) != name:
                 raise InputError(f"{place} has both {first} and {name}. Keep one.")
-        elif section in ("weather", *SIDE_TABLES):
+        elif section in ("weather", *SMALL_TABLES):
             raise InputError(f'unknown key "{name}" under {place}. {suggestion(name, known)}')
         elif not re.fullmatch(r"[^\W\d]\w*", name) or name != name.lower() or name in RESERVED:
             raise InputError(

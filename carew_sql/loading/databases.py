@@ -29,7 +29,7 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
         with duckdb.connect() as connection:
             connection.execute(
                 f"attach '{str(path).replace(chr(39), 2 * chr(39))}' as other (read_only, "
-                f"type duckdb)"
+                "type duckdb)"
             )
             connection.execute(f"use other; {settings}")
             scores = connection.execute(
@@ -76,7 +76,7 @@ def read_postgres(section: str, source: File) -> RawTable:
         # A table has no order of its own, and the numbers of its rows must not change by chance.
         query = (
             f"copy (select * from {_name(source.table)} as t "
-            f"order by t::text) to stdout (format csv, header)"
+            "order by t::text) to stdout (format csv, header)"
         )
         with connection.cursor().copy(query) as copy:
             content = io.BytesIO(b"".join(copy))

@@ -32,12 +32,10 @@ MONTH_STARTS = (
 
 # A time and its zone are ignored: the day is the one that was written.
 TIME = r"(?:[T ,]+(?:at )?\d{1,2}(?:[:.]\d{2}| ?[AaPp]\.?[Mm]).*|Z|[+-]\d\d:\d\d)?"
-WEEKDAY, NAME, DAY, YEAR = (
-    r"(?:[^\W\d]+,? )?",
-    r"(?P<m>[^\W\d]{3,10})",
-    r"(?P<d>\d{1,2})(?:st|nd|rd|th)?",
-    r"(?P<y>\d{4}|\d\d)",
-)
+WEEKDAY = r"(?:[^\W\d]+,? )?"
+NAME = r"(?P<m>[^\W\d]{3,10})"
+DAY = r"(?P<d>\d{1,2})(?:st|nd|rd|th)?"
+YEAR = r"(?P<y>\d{4}|\d\d)"
 YEAR_ONLY = r"^(\d{4})(?:[.,]0+)?$"
 NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 YEAR_FIRST = re.compile(rf"(?P<y>\d{{4}})[-/.] ?(?P<m>\d{{1,2}})[-/.] ?(?P<d>\d{{1,2}})\.?{TIME}")
@@ -54,10 +52,8 @@ UNAMBIGUOUS = (
 )
 EPOCH, SERIAL_ZERO = date(1970, 1, 1), date(1899, 12, 30)
 # What programs write for "no date". The last two are also real dates, so only a spike counts.
-NO_DATES, SPIKES = (
-    (date(1753, 1, 1), date(1800, 1, 1), SERIAL_ZERO, date(1899, 12, 31)),
-    (date(1900, 1, 1), EPOCH),
-)
+NO_DATES = (date(1753, 1, 1), date(1800, 1, 1), SERIAL_ZERO, date(1899, 12, 31))
+SPIKES = (date(1900, 1, 1), EPOCH)
 PLACEHOLDER = date.min  # which the cleaning rules find impossible
 
 
@@ -106,10 +102,9 @@ def read_dates(
         year = max(short_years)
         if year >= 2000:
             raise InputError(
-                f"{cells.place}: {short_years[year]} could be in {year} or {year - 100}. "
-                f"Export the "
-                f"years in full, or set two_digit_years_from under [{cells.section}] to the "
-                f"earliest year."
+                f"{cells.place}: {short_years[year]} could be in {year} or {year - 100}. Export "
+                f"the years in full, or set two_digit_years_from under [{cells.section}] to the "
+                "earliest year."
             )
     return dates
 
@@ -171,8 +166,8 @@ def _number_reader(cells: Cells, source: File) -> Callable[[float], date | None]
         )
         raise InputError(
             f"{cells.place} holds spreadsheet serials, and {year} in row {cells.row_of(year)} "
-            f"could be one "
-            f"or a year. Set serials_hold_years = true or false under [{cells.section}]."
+            "could be one or a year. Set serials_hold_years = true or false under "
+            f"[{cells.section}]."
         )
     return partial(_from_serial, bool(source.serials_hold_years))
 
@@ -202,9 +197,8 @@ def _order(cells: Cells) -> str | None:
             return "ymd"
         if parts[0][2] == "-":
             raise InputError(
-                f"{cells.place}: {parts[0][0]} could have the year first or last. "
-                f'Set date_order = "ymd", '
-                f'"dmy" or "mdy" under [{cells.section}].'
+                f"{cells.place}: {parts[0][0]} could have the year first or last. Set date_order = "
+                f'"ymd", "dmy" or "mdy" under [{cells.section}].'
             )
     for found in parts:
         first, second = int(found[1]), int(found[3])

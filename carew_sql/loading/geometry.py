@@ -102,9 +102,7 @@ class Shapes:
 
     def middles(self) -> Floats:
         """Rows × 2: half way along a line, or the centre of any other shape; NaN for none."""
-        points, is_line = (
-            shapely.centroid(self.values),
-            np.isin(shapely.get_type_id(self.values), (1, 5)),
-        )
+        points = shapely.centroid(self.values)
+        is_line = np.isin(shapely.get_type_id(self.values), (1, 5))
         points[is_line] = shapely.line_interpolate_point(self.values[is_line], 0.5, normalized=True)
         return np.asarray(shapely.bounds(points)[:, :2])

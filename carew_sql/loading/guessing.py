@@ -118,8 +118,7 @@ class Columns:
 
 
 def id_columns(pipes: Columns, failures: Columns) -> tuple[str | None, str | None, float]:
-    """The pipes' id, the failures' column that holds it,
-    and the share of failures that then match."""
+    """The pipes' id, the failures' column that holds it, and the share that then match."""
 
     def merit(header: str) -> float:
         name = header.lower()

@@ -1,5 +1,4 @@
-"""Puts pipes and failures on one plane: lengths and places from geometry,
-and pipes near failures."""
+"""Puts pipes and failures on one plane, for their lengths, places and nearness."""
 
 from dataclasses import dataclass, replace
 
@@ -42,7 +41,7 @@ def shapes_of(staged: Staged) -> Shapes | None:
         if text.null_count < len(text) and shapely.is_missing(values).all():
             raise InputError(
                 f"{staged.cells['geometry_wkt'].place} holds no WKT, such as LINESTRING (0 0, "
-                f"9 9). Check that it is the right column."
+                "9 9). Check that it is the right column."
             )
     elif raw.geometry is not None:
         values = shapely.from_wkb(
@@ -77,10 +76,9 @@ def _checked(staged: Staged, shapes: Shapes) -> Shapes:
     if is_too_large if shapes.crs.is_geographic else shapes.look_like_degrees:
         east, north = shapes.corners[0]
         raise InputError(
-            f"{staged.raw.name} has coordinates such as {east:.8g}, {north:.8g}, "
-            f"which are not in its CRS, "
-            f"{shapes.crs.name}. Set the right one as crs under [{staged.section}], "
-            f"and check that x is the easting."
+            f"{staged.raw.name} has coordinates such as {east:.8g}, {north:.8g}, which are not in "
+            f"its CRS, {shapes.crs.name}. Set the right one as crs under [{staged.section}], and "
+            "check that x is the easting."
         )
     return shapes
 
@@ -101,7 +99,7 @@ def place(pipes: Staged, failures: Staged, areas: list[StagedLookup], snap_m: fl
         if "pipe_id" not in failures.values:
             raise InputError(
                 f"The failures are in {spots.crs.name}, and the pipes' CRS is not known. "
-                f"Set crs under [pipes]."
+                "Set crs under [pipes]."
             )
         failures = failures.remarking(
             "unknown_crs",
@@ -130,8 +128,7 @@ def _measured(pipes: Staged, lines: Shapes) -> Staged:
     if ratio is not None and abs(ratio - 1) > LENGTH_DOUBT:
         detail = (
             f"{pipes.cells['length_m'].place} is typically {ratio:.2f} times the length of the "
-            f"geometry. "
-            "Check its unit and the crs, or leave it unmapped to use the geometry."
+            "geometry. Check its unit and the crs, or leave it unmapped to use the geometry."
         )
         return pipes.remarking("unusual_length", detail)
     lengths = pc.if_else(pc.greater(pipes.values["length_m"], 0).fill_null(False), None, lengths)
@@ -146,7 +143,7 @@ def _located(
         for area in areas if staged.section == "pipes" else ():
             raise InputError(
                 f"[{area.staged.section}] has no key, and the pipes have no geometry, or x "
-                f"and y, to join it by. Give one."
+                "and y, to join it by. Give one."
             )
         return staged
     middles = shapes.middles().round(3)

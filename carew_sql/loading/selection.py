@@ -79,8 +79,7 @@ def _typed(column: exp.Column, cells: Cells, source: Source) -> pa.Array:
             if re.search(r"\d", text):
                 raise InputError(
                     f"{cells.place}, row {cells.row_of(text)}: where compares it with a number, "
-                    f"and "
-                    f'"{text}" is not a bare one. Compare it with texts, or correct it.'
+                    f'and "{text}" is not a bare one. Compare it with texts, or correct it.'
                 )
         return numbers
     if isinstance(parent, exp.Year | exp.Month | exp.Extract) or any(map(_is_date, beside)):

@@ -53,8 +53,7 @@ def _read_file(path: Path, section: str, source: File, wanted: Collection[str]) 
         if size > LARGEST_FILE and READERS.get(suffix) != "databases":
             raise InputError(
                 f"{path.name} has {size / GB:.1f} GB, and the limit is {LARGEST_FILE // GB}. "
-                f"Export "
-                "only the columns that are needed."
+                "Export only the columns that are needed."
             )
         if suffix == ".zip" or (READERS.get(suffix) == "spreadsheets" and zipfile.is_zipfile(path)):
             _require_modest_archive(path, size)
@@ -84,11 +83,9 @@ def _require_modest_archive(path: Path, size: int) -> None:
         or len(members) > MOST_MEMBERS
     ):
         raise InputError(
-            f"{path.name} would unzip to {total / GB:.1f} GB in {len(members):,} files, "
-            f"past the limit of "
-            f"{LARGEST_UNZIPPED // GB} GB, {MOST_EXPANSION} times its size or {MOST_MEMBERS:,} "
-            f"files. "
-            "If you trust it, unzip it yourself."
+            f"{path.name} would unzip to {total / GB:.1f} GB in {len(members):,} files, past the "
+            f"limit of {LARGEST_UNZIPPED // GB} GB, {MOST_EXPANSION} times its size or "
+            f"{MOST_MEMBERS:,} files. If you trust it, unzip it yourself."
         )
 
 

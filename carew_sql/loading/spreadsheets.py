@@ -54,8 +54,8 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
     others = [other for other, (score, _) in found.items() if other != name and score > 1]
     if others and source.sheet is None:
         detail = (
-            f"Only the sheet {name} of {path.name} is read, "
-            f"though {', '.join(others)} has some of its columns."
+            f"Only the sheet {name} of {path.name} is read, though {', '.join(others)} has some of "
+            "its columns."
         )
         raw.remarks.append(("other_sheets", f"{detail} Set sheet under [{section}] to confirm it."))
     return replace(raw, file=path)

@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 
 from carew_sql.config import Source
+from carew_sql.inputs.tables import require_no_slip
 from carew_sql.loading.cells import Cells, ids, materials, trimmed, year_lists
-from carew_sql.loading.columns import SIDE_TABLES, Known, known_columns
+from carew_sql.loading.columns import SMALL_TABLES, Known, known_columns
 from carew_sql.loading.dates import (
     PLACEHOLDER,
     is_year_only,
@@ -23,7 +24,6 @@ from carew_sql.loading.raw import RawTable, folded
 from carew_sql.loading.selection import selected_rows
 from carew_sql.loading.sources import read_source
 from carew_sql.loading.units import UNITS, without_units
-from carew_sql.tables import require_no_slip
 
 TYPES = {
     "id": pa.string(),
@@ -84,7 +84,7 @@ class Staged:
             for text in cells.text.filter(self.values[name].is_null()).drop_null()[:1].to_pylist():
                 raise InputError(
                     f'{cells.place}, row {cells.row_of(text)}: "{text}" is not a number. '
-                    f"Correct it."
+                    "Correct it."
                 )
         return self.others(()).filter(self.selected)
 
@@ -136,7 +136,7 @@ class Staged:
                     "If it is when a pipe was taken out of service, name it removed_on."
                 )
                 found += [{"reason": "unused_dates", "detail": detail}] * (self.section == "pipes")
-        if self.section in SIDE_TABLES:
+        if self.section in SMALL_TABLES:
             left_out = self.raw.table["source_row"].filter(
                 pc.invert(self.selected.fill_null(False))
             )
@@ -157,10 +157,10 @@ def stage(
     synonyms: dict[str, list[str]] | None = None,
 ) -> Staged:
     """`categories` are columns to take as text, whatever they look like."""
-    wanted = {name: name for name in known_columns(section) if section in SIDE_TABLES}
+    wanted = {name: name for name in known_columns(section) if section in SMALL_TABLES}
     raw = read_source(folder, section, source, (wanted | source.columns).values())
-    if section in SIDE_TABLES:  # its columns are found under our names, unless they are mapped
-        present = {*map(folded, raw.headers), *SIDE_TABLES[section].required.split()}
+    if section in SMALL_TABLES:  # its columns are found under our names, unless they are mapped
+        present = {*map(folded, raw.headers), *SMALL_TABLES[section].required.split()}
         columns = {name: name for name in wanted if name in present} | source.columns
         unused = [
             header for header in raw.headers if folded(header) not in map(folded, columns.values())
@@ -194,9 +194,8 @@ def stage(
                 values[name],
             )
             detail = (
-                f"{cells[name].place} has {day} in {count:,} rows, "
-                f"where it is taken to mean no date. "
-                f"If it is real, set placeholder_dates = [] under [{section}]."
+                f"{cells[name].place} has {day} in {count:,} rows, where it is taken to mean no "
+                f"date. If it is real, set placeholder_dates = [] under [{section}]."
             )
             staged = staged.remarking("placeholder_date", detail)
     return staged

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from carew_udfs.errors import InputError, suggestion
 
+from carew_sql.building import mart_tables
 from carew_sql.config import Target
 from carew_sql.postgres import SCHEMES
 from carew_sql.publishing.mart import opened_mart
@@ -29,9 +30,8 @@ def check_target(target: Target) -> str:
     name = target.format or by_suffix.get(Path(target.to).suffix.lower())
     if name not in FORMATS:
         raise InputError(
-            f"The format to publish to {target.to} is not known. End its name in .xlsx, "
-            f".gpkg or .html, "
-            f"or for a folder give its format. {suggestion(name or '', FORMATS)}"
+            f"The format to publish to {target.to} is not known. End its name in .xlsx, .gpkg or "
+            f".html, or for a folder give its format. {suggestion(name or '', FORMATS)}"
         )
     return name
 
@@ -51,11 +51,13 @@ def publish(database: Path, target: Target, folder: Path = Path()) -> str:
             if not writer.may_replace(path):
                 raise InputError(
                     f"{path} holds something that carew-sql did not write, and is left alone. "
-                    f"Publish to another name."
+                    "Publish to another name."
                 )
             place.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".carew-", dir=place) as scratch:
                 writer.write(mart, Path(scratch) / (f"mart{suffix}" if suffix else ""))
                 for new in sorted(Path(scratch).iterdir()):
                     replace_file(new, path if suffix else path / new.name)
+            for table in () if suffix else set(mart_tables()) - set(mart.names):
+                (path / f"{table}.{name}").unlink(missing_ok=True)  # of an earlier mart
     return str(path)

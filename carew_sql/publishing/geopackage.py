@@ -64,14 +64,8 @@ def _with_shapes(pipes: pa.Table) -> tuple[pa.Table, dict[str, Any]]:
     shapes, kind = shapely.from_wkt(pipes["geometry_wkt"].to_numpy()), "MultiLineString"
     if shapely.is_missing(shapes).all():
         x, y = (pipes[axis].to_numpy() for axis in "xy")
-        shapes, kind = (
-            np.where(
-                np.isfinite(x + y),
-                shapely.points(np.nan_to_num(x), np.nan_to_num(y)),
-                np.array(None),
-            ),
-            "Point",
-        )
+        is_placed, kind = np.isfinite(x + y), "Point"
+        shapes[is_placed] = shapely.points(x[is_placed], y[is_placed])
     elif (shapely.get_dimensions(shapes) == 1).any():
         is_single = shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING
         shapes[is_single] = shapely.multilinestrings(shapes[is_single, None])
@@ -81,7 +75,5 @@ def _with_shapes(pipes: pa.Table) -> tuple[pa.Table, dict[str, Any]]:
     if shapely.is_missing(shapes).all():
         return pipes, {}
     name = OWN_NAMES["GEOMETRY_NAME"]
-    return pipes.append_column(name, pa.array(shapely.to_wkb(shapes), pa.binary())), {
-        "geometry_name": name,
-        "geometry_type": kind,
-    }
+    pipes = pipes.append_column(name, pa.array(shapely.to_wkb(shapes), pa.binary()))
+    return pipes, {"geometry_name": name, "geometry_type": kind}

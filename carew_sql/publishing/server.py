@@ -42,9 +42,8 @@ def publish_to_postgres(mart: Mart, target: Target) -> None:
         existing = dict(connection.execute(EXISTING, [f"%{MARK}", schema]).fetchall())
         if theirs := [name for name in mart.names if not existing.get(name, True)]:
             raise InputError(
-                f"The schema {schema} already has {', '.join(theirs)}, "
-                f"which carew-sql did not publish. "
-                "Rename what is there, or publish to another schema."
+                f"The schema {schema} already has {', '.join(theirs)}, which carew-sql did not "
+                "publish. Rename what is there, or publish to another schema."
             )
         for name, is_ours in existing.items():
             if is_ours:  # also one that the mart no longer has, so that no stale result is left

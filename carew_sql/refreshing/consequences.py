@@ -17,7 +17,7 @@ SETTINGS = {"minimum_pressure_m", "required_pressure_m", "at_hour", "elevated_no
 
 def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
     """Load the model and check its tables, so that a mistake shows before any fit."""
-    from carew_sql.saved_network import network_row
+    from carew_sql.inputs.saved_network import network_row
 
     path, connection = folder / network.source, cleaned.connection
     try:

@@ -8,7 +8,7 @@ from carew_udfs.errors import FitError
 
 from carew_sql.cleaning import Cleaned
 from carew_sql.config import Plan, Utilnets
-from carew_sql.planning_tables import USUAL_DIAMETER_MM
+from carew_sql.inputs.planning_tables import USUAL_DIAMETER_MM
 from carew_sql.refreshing.statements import execute, named
 
 BUDGET_FACTORS = [0.25, 0.5, 2, 4]
@@ -63,19 +63,16 @@ class Decisions:
             )
             from pipes
             join checked_pipes as checked using (pipe_id)""")
-        tables = {
-            name.removeprefix("iron_"): name
-            for name in self._tables("iron_rules", "iron_parameters", "methods")
-        }
+        tables = self._tables("iron_rules", "iron_parameters", "methods")
         arguments = utilnets.model_dump() | tables | {"pipes": "pipes_as_given"}
         arguments["annual_budget"] = plan.annual_budget if plan else None
         self._call("create table lives as", "utilnets", arguments)
-        if "parameters" not in tables:
+        if "iron_parameters" not in tables:
+            self.cleaned.builder.build("pipe_years")
             [(expected, seen)] = execute(self.cleaned.connection, YEARLY_FAILURES)
             self.warnings.append(
-                f"UtilNets ran on default coefficients, and expects {expected:.1f} failures a "
-                f"year where "
-                f"{seen or 0:.1f} were recorded. Calibrate them under [iron_parameters]."
+                f"UtilNets ran on default coefficients, and expects {expected:.1f} failures a year "
+                f"where {seen or 0:.1f} were recorded. Calibrate them under [iron_parameters]."
             )
 
     def _tables(self, *names: str) -> dict[str, Any]:
@@ -115,9 +112,8 @@ class Decisions:
         [(share,)] = execute(self.cleaned.connection, "select sum(benefit) / sum(cost) from chosen")
         if share is not None and share < 1:
             self.warnings.append(
-                f"The risk that the programme avoids is worth {share:.0%} of its cost. "
-                f"Only what has a "
-                "weight and an input is valued: see [customers], [marks] and [network]."
+                f"The risk that the programme avoids is worth {share:.0%} of its cost. Only what "
+                "has a weight and an input is valued: see [customers], [marks] and [network]."
             )
         if share is None:
             self.warnings.append(

@@ -12,8 +12,8 @@ from carew_udfs.validation.backtesting import RULES
 
 from carew_sql.cleaning import Cleaned
 from carew_sql.config import Forecast
+from carew_sql.inputs.saved_model import model_options
 from carew_sql.refreshing.statements import execute, named
-from carew_sql.saved_model import model_options
 
 COMPARED = ("poisson", "phm", "nhpp", "iwarp", "leyp")
 # The tables that every model adds its rows to. `limit 0` gives their columns and runs nothing.
@@ -21,7 +21,7 @@ SHARED_RESULTS = {
     "fits": "select *, true as is_selected from fit_nhpp()",
     "terms": "select '' as model, * from coefficients('fits')",
     "forecasts": "select '' as model, true as is_selected, * from forecast('fits')",
-    "scores": "select true as is_selected, * from backtest('')",
+    "scores": "select true as is_selected, * from _backtest_with_curves('')",
 }
 
 
@@ -139,8 +139,8 @@ class Modelling:
 
     def _forecast(self, model: Model, is_selected: bool) -> None:
         self._execute(
-            "insert into forecasts "
-            f"select $model, $is_selected, * from forecast('fit', {named(self._period)})",
+            "insert into forecasts select $model, $is_selected, * from forecast('fit', "
+            f"{named(self._period)})",
             self._period | {"model": model.name, "is_selected": is_selected},
         )
         self._execute("insert into fits select *, ? from fit", [is_selected])
@@ -169,7 +169,7 @@ class Modelling:
             arguments["options"] = self.forecast.options
         self._execute(
             "insert into scores select model = $model and $is_selected, * "
-            f"from backtest($model, {named(arguments)}) "
+            f"from _backtest_with_curves($model, {named(arguments)}) "
             "where model = $model or (model in $rules and model not in (select model from scores))",
             arguments | {"model": model.name, "is_selected": is_selected, "rules": list(RULES)},
         )

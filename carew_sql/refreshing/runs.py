@@ -123,8 +123,7 @@ class LastRun:
                 before, after = earlier[row["source"]][count] or 0, row[count] or 0
                 if before - after > max(MOST_SHRINKAGE * before, LEAST_LOSS):
                     raise InputError(
-                        f"{row['file']} has {after:,} {noun}, "
-                        f"and had {before:,} at the last refresh, "
-                        "whose results are kept. Check the export; if it is right, "
+                        f"{row['file']} has {after:,} {noun}, and had {before:,} at the last "
+                        "refresh, whose results are kept. Check the export; if it is right, "
                         "refresh with --force."
                     )

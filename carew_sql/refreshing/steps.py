@@ -1,5 +1,4 @@
-"""The steps of a refresh. One whose inputs are unchanged is skipped,
-and its tables are restored."""
+"""The steps of a refresh. One whose inputs are unchanged has its tables restored instead."""
 
 import hashlib
 import json
@@ -64,8 +63,8 @@ class Steps:
         reads: Any,
         connection: DuckDBPyConnection,
         action: Callable[[list[str]], None],
-    ) -> str:
-        """`action` creates tables and adds to a list of warnings. Returns the step's key."""
+    ) -> None:
+        """`action` creates tables, and adds to a list of warnings."""
         key = hashlib.sha256(json.dumps([_code_digest(), reads], default=str).encode()).hexdigest()
         earlier = self.earlier.get(name)
         with self.timed(name) as step:
@@ -79,7 +78,6 @@ class Steps:
                 before = _tables(connection)
                 action(step.warnings)
                 step.tables = sorted(_tables(connection) - before)
-        return key
 
 
 def _tables(connection: DuckDBPyConnection) -> set[str]:

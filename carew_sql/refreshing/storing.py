@@ -23,8 +23,8 @@ OBJECTS = """
     from duckdb_views() where database_name = current_database()"""
 DICTIONARY = """
     select
-        table_name, tables.comment as table_comment, column_name, data_type, columns.comment
-            as column_comment
+        table_name, tables.comment as table_comment,
+        column_name, data_type, columns.comment as column_comment
     from duckdb_columns() as columns
     join duckdb_tables() as tables using (database_name, schema_name, table_name)
     where database_name = current_database() and schema_name = 'mart'
@@ -54,10 +54,8 @@ def store(
     connection: DuckDBPyConnection, path: Path, results: Results, done: list[runs.Run]
 ) -> None:
     migrate(connection, path)
-    ours, existing = (
-        our_objects(connection),
-        {name for name, *_ in connection.sql(OBJECTS).fetchall()},
-    )
+    ours = our_objects(connection)
+    existing = {name for name, *_ in connection.sql(OBJECTS).fetchall()}
     lasting = [f"meta.{name}" for name in ("format", "objects", *runs.SCHEMAS)]
     names = [*results.tables, *results.views, "meta.dictionary"]
     if theirs := sorted(
@@ -85,7 +83,7 @@ def store(
 
     connection.execute(
         f"create table if not exists meta.format as select {FORMAT_VERSION}::bigint "
-        f"as format_version"
+        "as format_version"
     )
     connection.execute("create or replace table meta.objects as select unnest(?) as name", [names])
     for table, columns in runs.SCHEMAS.items():

@@ -58,8 +58,7 @@ class Site:
     def reader(self) -> duckdb.DuckDBPyConnection:
         """While it is open, no writer can start."""
         if self.database.with_name(f"{self.database.name}.wal").exists():
-            # What a writer that died had committed is only in its log,
-            # which must not outlive the file.
+            # What a writer that died had committed is only in its log, which the copy would lack.
             with open_database(self.database, read_only=False) as connection:
                 connection.execute("checkpoint")
         return open_database(self.database, read_only=True)

@@ -73,10 +73,8 @@ def write(mart: Mart, path: Path) -> None:
 
     [overview], pipes = stored("overview"), query("pipes")
     consequences, chosen = query("consequences", "pipe_risks"), query("chosen", "programme")
-    benefits, scores = (
-        stored("programme_benefits"),
-        {row["model"]: row for row in stored("model_scores")},
-    )
+    benefits = stored("programme_benefits")
+    scores = {row["model"]: row for row in stored("model_scores")}
     budget = next((row["annual_budget"] for row in benefits if row["policy"] != "optimal"), None)
     data = {
         "names": NAMES | {overview["model"]: "This forecast"},
@@ -84,7 +82,7 @@ def write(mart: Mart, path: Path) -> None:
         "recorded": rows("recorded_years"),
         "forecast": stored("network_forecasts"),
         "curves": stored("capture_curves"),
-        "backtest": stored("backtest_years"),
+        "backtest": stored("backtest_totals"),
         "policies": [row for row in benefits if row["annual_budget"] == budget],
         "budgets": [
             row for row in benefits if row["policy"] == "optimal" and row["cost"] is not None

@@ -50,7 +50,7 @@ chart("budgets", () => [
 ], { rangemode: "tozero" });
 
 chart("capture", () => [[data.model, BLUE], ["past_failures", ORANGE], ["age", GREY]].map(([model, color]) =>
-  line(data.names[model], where(data.curves, "model", model), "length_share", "failure_share", color),
+  line(data.names[model], where(data.curves, "model", model), "top_share", "failure_share", color),
 ), { tickformat: ".0%", range: [0, 0.5], title: { text: "Share of the network's length" } }, { tickformat: ".0%", hoverformat: ".0%", range: [0, 1.02] });
 
 chart("backtest", () => {

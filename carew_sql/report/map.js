@@ -109,7 +109,8 @@ function drawnMap({ size, points, counts, pipes, ids, rates, layers }) {
   return function goTo(pipe) {
     const part = pipes.indexOf(pipe);
     if (part < 0) return;
-    [x, y, scale] = [points[starts[part]], points[starts[part] + 1], Math.max(scale, 6 * fitted)];
+    const [before, after] = [Math.floor, Math.ceil].map((round) => starts[part] + 2 * round((counts[part] - 1) / 2));
+    [x, y, scale] = [(points[before] + points[after]) / 2, (points[before + 1] + points[after + 1]) / 2, Math.max(scale, 6 * fitted)];
     marked = { path: pathOf((other) => other === pipe), color: "#35b6e8", width: 9 };
     canvas.scrollIntoView({ block: "center" });
     draw();

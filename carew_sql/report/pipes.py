@@ -32,8 +32,7 @@ def _consequence(consequences: pa.Table) -> Ints:
 
 
 def _shapes(pipes: pa.Table) -> tuple[Floats, Ints, Ints]:
-    """All the points, the part of each, and the pipe of each part.
-    A pipe with no line is a point."""
+    """The points, the part of each, and the pipe of each part. A pipe with no line is a point."""
     shapes = shapely.from_wkt(pipes["geometry_wkt"].to_numpy())
     x, y = (pipes[axis].to_numpy() for axis in "xy")
     is_point = shapely.is_missing(shapes) & np.isfinite(x + y) & ((x != 0) | (y != 0))
@@ -85,35 +84,29 @@ def map_of(
 
 def table_of(pipes: pa.Table, chosen: pa.Table | None) -> list[list[Any]]:
     """The top pipes, and as many of the programme's: rank, id, description, figures and reasons."""
-    work = (
-        [None] * len(pipes)
-        if chosen is None
-        else [row if row["year"] else None for row in chosen.to_pylist()]
+    is_planned = np.zeros(0) if chosen is None else chosen["year"].is_valid().to_numpy()
+    ranks = np.union1d(
+        np.arange(min(TABLE_ROWS, len(pipes))), np.flatnonzero(is_planned)[:TABLE_ROWS]
     )
-    planned = [rank for rank, row in enumerate(work) if row][:TABLE_ROWS]
-    ranks = sorted({*range(min(TABLE_ROWS, len(pipes))), *planned})
+    works = [{}] * len(ranks) if chosen is None else chosen.take(ranks).to_pylist()
+    rows = zip(ranks.tolist(), pipes.take(ranks).to_pylist(), works, strict=True)
+    return [[rank + 1, *_cells(pipe), _joined(*work.values())] for rank, pipe, work in rows]
+
+
+def _cells(pipe: dict[str, Any]) -> list[Any]:
+    diameter = pipe["diameter_mm"] and f"{pipe['diameter_mm']:.0f} mm"
     return [
-        [
-            rank + 1,
-            pipe["pipe_id"],
-            ", ".join(
-                filter(
-                    None,
-                    [
-                        pipe["material"],
-                        pipe["diameter_mm"] and f"{pipe['diameter_mm']:.0f} mm",
-                        str(pipe["laid"]),
-                    ],
-                )
-            ),
-            f"{pipe['length_m']:,.0f}",
-            pipe["past_failure_count"],
-            f"{100 * pipe['failure_probability']:.0f} %",
-            pipe["reasons"],
-            ", ".join(str(value) for value in (work[rank] or {}).values() if value),
-        ]
-        for rank, pipe in zip(ranks, pipes.take(ranks).to_pylist(), strict=True)
+        pipe["pipe_id"],
+        _joined(pipe["material"], diameter, pipe["laid"]),
+        f"{pipe['length_m']:,.0f}",
+        pipe["past_failure_count"],
+        f"{100 * pipe['failure_probability']:.0f} %",
+        pipe["reasons"],
     ]
+
+
+def _joined(*facts: Any) -> str:
+    return ", ".join(str(fact) for fact in facts if fact)
 
 
 def risk_matrix(pipes: pa.Table, consequences: pa.Table | None) -> dict[str, Any] | None:

@@ -1,13 +1,13 @@
 -- Aquarel: the importances B, U and F of each link, in metres of weighted mean pressure.
 -- Returns: link_id varchar, importance_b double, importance_u double, importance_f double,
 -- failures_per_year double, unavailability double, is_rate_assumed boolean, converged boolean,
--- pairs_solved bigint, pairs_screened_out bigint, unknown_sets bigint
+-- pairs_solved bigint, pairs_screened_out bigint, unknown_set_count bigint
 create macro aquarel_links(
     network := 'network', failure_rates := 'failure_rates', max_order := 2,
     pressure_limits_m := [25, 15, 5], tanks := true, refined_cut_sets := 100, screen_pairs := null,
     node_weights := null, repair_times := null, pump_failures_per_year := 1,
     valve_failures_per_year := 0.01, minimum_pressure_m := 0, required_pressure_m := 25,
-    at_hour := null, engine := 'auto', scheduler := null
+    at_hour := null, fixed_demands := false, engine := 'auto', scheduler := null
 ) as table
 from _result(_aquarel_links_udf({
     network: _rows(network), failure_rates: _rows(failure_rates), max_order: max_order,
@@ -16,5 +16,5 @@ from _result(_aquarel_links_udf({
     repair_times: _rows(repair_times), pump_failures_per_year: pump_failures_per_year,
     valve_failures_per_year: valve_failures_per_year, minimum_pressure_m: minimum_pressure_m,
     required_pressure_m: required_pressure_m, at_hour: at_hour, engine: engine,
-    scheduler: scheduler, threads: current_setting('threads')
+    scheduler: scheduler, threads: current_setting('threads'), fixed_demands: fixed_demands
 }))

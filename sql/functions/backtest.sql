@@ -5,7 +5,7 @@
 -- predicted_to_observed double, top_1_failure_share double, top_5_failure_share double,
 -- top_10_failure_share double, capture_area double, area_gain double, area_gain_low double,
 -- area_gain_high double, area_gain_p_value double, mark_index double,
--- notes varchar, capture_curve double[], predicted_by_year double[], observed_by_year bigint[]
+-- notes varchar
 create macro backtest(
     model, train_to := null, years := 5, pipes := 'pipes', failures := 'failures',
     covariates := null, strata := null, records_from := null, records_to := null,

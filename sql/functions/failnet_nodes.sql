@@ -1,6 +1,6 @@
 -- Failnet-Reliab: the mean share of its demand that each node gets (SRN), and the network's (GSR).
 -- Returns: node_id varchar, demand_lps double, weight double, intact_sr double, srn double,
--- worst_sr double, worst_link_id varchar, gsr double, unknown_links bigint
+-- worst_sr double, worst_link_id varchar, gsr double, unknown_link_count bigint
 create macro failnet_nodes(
     network := 'network', failure_rates := 'failure_rates', node_weights := null,
     repair_times := null, pump_failures_per_year := 1, valve_failures_per_year := 0.01,

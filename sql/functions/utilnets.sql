@@ -4,11 +4,11 @@
 -- failure_probability double, confidence double, rehabilitation_rank bigint, method varchar,
 -- cost double, rehabilitation_year bigint, period_from date
 create macro utilnets(
-    pipes := 'pipes', rules := null, parameters := null, materials := ['CI'], first_year := null,
-    years := 10, threshold := 0.5, annual_budget := null, methods := null
+    pipes := 'pipes', iron_rules := null, iron_parameters := null, materials := ['CI'],
+    first_year := null, years := 10, threshold := 0.5, annual_budget := null, methods := null
 ) as table
 from _result(_utilnets_udf({
-    pipes: _rows(pipes), rules: _rows(rules), parameters: _rows(parameters), materials: materials,
-    first_year: first_year, years: years, threshold: threshold, annual_budget: annual_budget,
-    methods: _rows(methods)
+    pipes: _rows(pipes), iron_rules: _rows(iron_rules), iron_parameters: _rows(iron_parameters),
+    materials: materials, first_year: first_year, years: years, threshold: threshold,
+    annual_budget: annual_budget, methods: _rows(methods)
 }))

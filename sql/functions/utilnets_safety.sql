@@ -5,9 +5,10 @@
 -- burst_safety_factor double, crush_safety_factor double, bending_safety_factor double,
 -- perforation_safety_factor double
 create macro utilnets_safety(
-    pipes := 'pipes', rules := null, parameters := null, materials := ['CI'], first_year := null
+    pipes := 'pipes', iron_rules := null, iron_parameters := null, materials := ['CI'],
+    first_year := null
 ) as table
 from _result(_utilnets_safety_udf({
-    pipes: _rows(pipes), rules: _rows(rules), parameters: _rows(parameters), materials: materials,
-    first_year: first_year
+    pipes: _rows(pipes), iron_rules: _rows(iron_rules), iron_parameters: _rows(iron_parameters),
+    materials: materials, first_year: first_year
 }))

@@ -5,10 +5,14 @@ with watched as (
         history.*,
         pipes.length_m,
         greatest(history.period_from, pipes.installed_on, pipes.records_from) as watched_from,
-        least(history.period_to, pipes.removed_on, pipes.records_to) as watched_to
+        least(history.period_to, pipes.removed_on, pipes.records_to) as watched_to,
+        (watched_to - watched_from + 1) / 365.25 - len(list_filter(
+            coalesce(pipes.missing_years, []),
+            lambda year: year between year(watched_from) and year(watched_to)
+        )) as watched_years
     from mart.forecast_history as history
     join main.pipes on history.pipe_id = pipes.pipe_id
-    where watched_from <= watched_to
+    where watched_years > 0
 ),
 
 counted as (
@@ -22,7 +26,7 @@ counted as (
 ranked as (
     select
         *,
-        failure_rate_per_km_year * length_m / 1000 * (watched_to - watched_from + 1) / 365.25 as expected,
+        failure_rate_per_km_year * length_m / 1000 * watched_years as expected,
         sum(length_m) over (partition by period_from order by failure_rate_per_km_year desc, pipe_id)
         / sum(length_m) over (partition by period_from) as length_share
     from counted

@@ -16,9 +16,9 @@ months as (
         year(observed_on) as year,
         month(observed_on) as month,
         day(last_day(min(observed_on))) as day_count,
-        if(count(temperature_c) >= 20, avg(temperature_c), null) as mean_c,
-        if(count(temperature_c) >= 20, avg((abs(temperature_c) - temperature_c) / 2), null) as frost_c,
-        if(count(precipitation_mm) >= 20, avg(precipitation_mm), null) as daily_mm
+        case when count(temperature_c) >= 20 then avg(temperature_c) end as mean_c,
+        case when count(temperature_c) >= 20 then avg((abs(temperature_c) - temperature_c) / 2) end as frost_c,
+        case when count(precipitation_mm) >= 20 then avg(precipitation_mm) end as daily_mm
     from days
     group by all
 ),
@@ -49,8 +49,8 @@ deficits as (
 years as (
     select
         year,
-        if(count(degree_days) = 12, round(sum(degree_days), 6), null) as freezing_index,
-        if(count(deficit_mm) = 12, round(sum(deficit_mm), 6), null) as rain_deficit_cumulative
+        case when count(degree_days) = 12 then round(sum(degree_days), 6) end as freezing_index,
+        case when count(deficit_mm) = 12 then round(sum(deficit_mm), 6) end as rain_deficit_cumulative
     from deficits
     group by year
 ),

@@ -8,7 +8,7 @@ import pytest
 from towns import WINDOW, nhpp_town, one
 
 import carew_sql
-from carew_sql import calls
+from carew_sql.bridge import calls
 
 SCORED = "from (values (3, 2), (2, 0), (1, 1)) t(predicted, observed)"
 

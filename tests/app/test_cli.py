@@ -20,6 +20,7 @@ def carew(monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_demo_refreshes_and_summarises(carew, tmp_path):
     status, out, err = carew("demo", tmp_path / "town")
     assert status == 0

@@ -8,13 +8,15 @@ from pathlib import Path
 
 import pytest
 
+import carew_sql
+
 CLIENT = Path(sys.prefix) / "duckdb-1.4"  # `make test` installs it
 COUNTS = """
 import duckdb, json, sys
 con, counts = duckdb.connect(sys.argv[1], read_only=True), {}
 for _, schema, name, *_ in con.sql("show all tables").fetchall():
     query = f"select count(row::varchar) from {schema}.{name} as row"
-    counts[f"{schema}.{name}"] = con.sql(query).fetchone()[0]
+    counts[f"{schema}.{name}"] = con.sql(query).fetchall()[0][0]
 print(json.dumps([duckdb.__version__, counts]))
 """
 
@@ -30,7 +32,7 @@ def test_duckdb_1_4_reads_every_table_and_view(town, request):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"DuckDB 1.4 is not in {CLIENT}")
     folder = request.getfixturevalue(town)
     if town == "small":  # a file that a second refresh has rewritten
-        subprocess.run([sys.executable, "-m", "carew_sql", "refresh", folder], check=True)
+        carew_sql.refresh(folder)
     version, counts = read_with(folder, "-S", PYTHONPATH=str(CLIENT))
     assert version.startswith("1.4.")
     assert counts == read_with(folder)[1]

@@ -64,7 +64,7 @@ def test_a_geopackage_has_the_pipes_lines_with_their_results(odd, tmp_path):
     about, layer = pyogrio.read_arrow(path, layer="pipes")
     first = layer.to_pylist()[0]
     assert (about["crs"], about["geometry_type"]) == ("EPSG:26917", "MultiLineString")
-    assert shapely.from_wkb(first["carew_shape"]).bounds == (600, 900, 700, 901)
+    assert shapely.from_wkb(first["carew_shape"]).bounds == (540_100, 4_810_000, 540_200, 4_810_001)
     assert sorted(layer["risk_rank"].to_pylist()) == list(range(1, 41))
     with closing(sqlite3.connect(path)) as file:
         assert file.execute("select count(*) from failures").fetchall() == [(40,)]

@@ -93,6 +93,7 @@ def test_sections_without_inputs_are_left_out(browser, tmp_path):
         assert page.locator("h2").all_inner_texts() == [
             "Failures, past and expected",
             "The pipes with the highest failure rates",
+            "How the materials age",
             "The data",
         ]
         assert "None" not in page.inner_text("main")

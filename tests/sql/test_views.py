@@ -129,7 +129,7 @@ def test_all_views_agree_with_counting_days(lives, log, ends, missing):
         window = "records_from := ?, records_to := ?, missing_years := ?::int[]"
         for view in ("pipe_years", "exposure", "lexis"):
             totals = con.execute(
-                f"select coalesce(sum(exposure_km_years), 0), coalesce(sum(failure_count), 0) "
+                "select coalesce(sum(exposure_km_years), 0), coalesce(sum(failure_count), 0) "
                 f"from {view}({window})",
                 [*ends, missing],
             ).fetchone()

@@ -159,11 +159,13 @@ def test_row_order_and_threads_change_nothing(con):
     assert con.sql(query).fetchall() == first
 
 
+@pytest.mark.slow
 def test_the_blend_leans_to_the_model_that_made_the_failures(con):
     towns.phm_town(10_000, seed=1).load(con).execute(f"create table m as from fit_auto({WINDOW})")
     assert terms(con).estimate["weight=phm"] > 0.3
 
 
+@pytest.mark.slow
 def test_the_total_follows_ageing_and_a_change_in_recording(con):
     town = towns.nhpp_town(20_000, seed=1, truth=towns.NHPP | {"intercept": -12.6, "shape": 2.5})
     query = (

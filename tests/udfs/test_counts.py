@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from carew_udfs.failures.counts import LEVELS, count_quantiles, variance_matching
+from carew_udfs.failures.counts import LEVELS, count_chances, count_quantiles, variance_matching
 from scipy import stats
 
 
@@ -24,3 +24,20 @@ def test_the_chance_of_no_failure_gives_back_the_variance(counts):
     rows = ((counts.var() < 500 * counts.mean()) & (counts.pmf(0) > 1e-9))[:, 0]
     found = variance_matching(counts.mean()[rows, 0], counts.sf(0)[rows, 0])
     assert found == pytest.approx(counts.var()[rows, 0], rel=1e-3)
+
+
+def test_chances_keep_the_mean_the_variance_and_the_chance_of_any_failure():
+    counts = np.arange(200)
+    truths = np.array(
+        [
+            stats.poisson.pmf(counts, 0.7),
+            stats.nbinom.pmf(counts, 2, 0.6),
+            0.6 * (counts == 0) + 0.4 * stats.nbinom.pmf(counts, 5, 0.5),
+            0.7 * (counts == 0) + 0.3 * (counts == 1),
+        ]
+    )
+    mean = truths @ counts
+    found = count_chances(mean, truths @ counts**2 - mean**2, 1 - truths[:, 0], counts)
+    assert found[:2] == pytest.approx(truths[:2], abs=1e-6)
+    for moment in (counts == 0, counts**0, counts, counts**2):
+        assert found @ moment == pytest.approx(truths @ moment, rel=1e-5)

@@ -75,6 +75,7 @@ for variant, truth in towns.MARKOV.items():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_parameters_and_the_future_total_come_back(con, name):
     case = CASES[name]
     town, rows = case.estimates(con, 8000 if name.startswith("ma") else 60_000, seed=1)

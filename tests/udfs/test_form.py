@@ -34,6 +34,13 @@ def paper(con, tmp_path):
     return con
 
 
+def test_a_node_may_have_its_own_minimum_pressure(paper):
+    paper.execute("create table own as select 7 as node_id, 20 as minimum_pressure_m")
+    own = ", node_pressures := 'own'"
+    assert beta(paper, more=own) == beta(paper, more=", minimum_pressure_m := 20") > beta(paper)
+    assert beta(paper, node="6", more=own) == beta(paper, node="6")
+
+
 def beta(con, network="network", node="7", more=""):
     return one(con, f"from capacity_reliability('{network}', nodes := '{node}' {more})")["beta"]
 
@@ -90,7 +97,7 @@ def test_a_node_that_is_cut_off_or_held_by_a_valve_is_beyond_the_search(con, tmp
 @pytest.mark.parametrize("seed", range(6))
 def test_gradients_equal_differences_of_epanets_pressures(seed):
     source = Source("grid", grid(5, seed, ["H-W", "D-W", "C-M"][seed % 3]))
-    capacity, random = Capacity(25, 0.3, 0.1), np.random.default_rng(seed)
+    capacity, random = Capacity(np.full(999, 25), 0.3, 0.1), np.random.default_rng(seed)
     with Setup(source, demand=Demand(is_fixed=True)).reference() as solver:
         size = len(solver.snapshot.elevation_m) + len(solver.snapshot.is_shut)
         for node in random.choice(np.flatnonzero(solver.snapshot.network.is_junction), 8).tolist():

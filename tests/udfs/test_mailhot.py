@@ -98,6 +98,7 @@ def test_the_test_of_p2_is_the_likelihood_ratio_of_two_variants(con):
 
 
 @pytest.mark.parametrize("gaps", ["[]", "[2009]", "[2012, 2013, 2019]"])
+@pytest.mark.slow
 def test_forecasts_given_the_record_match_the_simulated_future(con, gaps):
     town = mailhot_town(20_000, seed=3, truth=MAILHOT["W-W-E-E"])
     town.load(con).execute(f"""

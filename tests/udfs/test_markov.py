@@ -94,11 +94,11 @@ def test_the_correction_for_past_renewal_recovers_the_true_curve(con):
     town_with_rate(rate).load(con).execute(f"""
         create table plain as from fit_markov(covariates := [], {WINDOW});
         create table m as
-        from fit_markov(covariates := [], past_renewal_rate := 0.02, past_renewal_age := 25,
+        from fit_markov(covariates := [], past_renewal_rate := 0.02, past_renewal_age_years := 25,
             {WINDOW})""")
     assert list(terms(con).estimate) == pytest.approx([0.025, 2.5, 0.3], rel=0.04)
     assert list(terms(con, "plain").estimate) != pytest.approx([0.025, 2.5, 0.3], rel=0.04)
-    grades = con.sql("from markov_grades('m', max_age := 60)").df()
+    grades = con.sql("from markov_grades('m', max_age_years := 60)").df()
     assert list(grades.groupby("age_years").probability.sum()) == pytest.approx([1] * 60)
     assert grades.failure_rate_per_km_year.iloc[-1] == pytest.approx(rate(None, 60), rel=0.03)
 
@@ -121,7 +121,7 @@ def test_renewal_hypotheses_by_hand():
     # Two pipes of 1 km, aged 50 and 10. A quarter of the network is renewed each year.
     kept, as_new = np.array([[5.0, 6, 7], [1, 2, 3]]), np.array([[0.1, 0.2, 0.3]] * 2)
     found = renewal_scenarios(
-        np.ones(2), np.array([50.0, 10]), kept, as_new, np.ones(2, bool), 0.25
+        np.ones(2), np.array([50.0, 10]), kept, as_new, np.ones(2, bool), np.full(3, 0.25)
     )
     assert list(found["H0"]["expected_failures"]) == [6, 8, 10]
     assert found["H1"]["expected_failures"][:2] == pytest.approx(
@@ -132,6 +132,21 @@ def test_renewal_hypotheses_by_hand():
     )
     assert found["H2"]["mean_age_years"] == pytest.approx([17.5, 5.75, 3.75])
     assert found["H1"]["mean_age_years"][:2] == pytest.approx([22.5, 0.75 * 23.5])
+
+
+def test_a_renewal_rate_may_change_from_year_to_year(con):
+    markov_town(1000, 2, MARKOV["WE"]).load(con).execute(
+        f"create table m as from fit_markov({WINDOW})"
+    )
+
+    def failures(rates, hypothesis):
+        table = con.sql(f"from markov_scenarios('m', 4, {rates}) order by year").df()
+        return table[table.hypothesis == hypothesis].expected_failures.to_numpy()
+
+    for hypothesis in ("H1", "H2"):
+        late = failures([0, 0, 1, 0], hypothesis)  # everything is renewed in the third year
+        assert late[:2] == pytest.approx(failures(0, "H0")[:2])
+        assert late[2:] == pytest.approx(failures([1, 0], hypothesis)[:2])
 
 
 def test_scenarios_agree_with_the_forecast_and_keep_to_their_targets(con):

@@ -85,6 +85,13 @@ def test_the_forecast_of_a_pipe_is_that_of_a_plain_simulation(town, failed_on):
     assert found["failure_probability"] == pytest.approx((counts > 0).mean(), rel=0.02)
     quantiles = [found[f"failures_p{level}"] for level in ("05", "50", "95")]
     assert quantiles == list(np.quantile(counts, [0.05, 0.5, 0.95]))
+    chances = town.sql("from failure_distribution('m', 5, 3, 'p', 'f', draws := 20000)").df()
+    assert list(chances.probability) == pytest.approx(
+        [np.mean(counts == count) for count in range(4)], abs=0.005
+    )
+    moment = one(town, "from forecast('m', 0.001, 'p', 'f')")["failure_probability"] / 0.001
+    hazard = one(town, "from intensity('m', pipes := 'p', failures := 'f')")["failures_per_year"]
+    assert hazard == pytest.approx(moment, rel=0.01)
 
     town.execute("""
         create view many as select p.* replace (n as pipe_id) from p, range(100) t(n);

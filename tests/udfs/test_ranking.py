@@ -22,7 +22,7 @@ def table_4(con):
 def test_mark_index_of_table_4(table_4):
     row = one(table_4, "from mark_index('scored')")
     assert row["mark_index"] == pytest.approx((56 - 14) / (63 - 14))
-    assert row["null_std"] == pytest.approx(0.196, abs=5e-4)
+    assert row["null_std_dev"] == pytest.approx(0.196, abs=5e-4)
     assert row["p_value"] == pytest.approx(stats.norm.sf((6 / 7 - 0.5) / 0.196), abs=1e-3)
 
 
@@ -51,7 +51,7 @@ def test_the_mark_null_distribution_is_that_of_all_permutations(pipes):
     assume(np.ptp(observed) > 0)
     marks = [mark(np.array(order), observed).mark_index for order in permutations(predicted)]
     assert np.mean(marks) == pytest.approx(0.5)
-    assert np.std(marks) == pytest.approx(mark(predicted, observed).null_std, abs=1e-12)
+    assert np.std(marks) == pytest.approx(mark(predicted, observed).null_std_dev, abs=1e-12)
 
 
 @given(PIPES)

@@ -235,6 +235,53 @@ def test_an_extended_run_follows_the_days_demand(con, tmp_path):
     assert row["tank_hours"] == pytest.approx(6 + 6 + 3, abs=0.01)
 
 
+def test_a_cut_set_has_the_junctions_pressure_before_and_after_the_tank(con, tmp_path):
+    model = loop(TANK(level=5, diameter=DIAMETER), pipes="TD T D 100 200 120")
+    with_rates(load(con, tmp_path, model))
+    row = one(
+        con, "from aquarel_node_cut_sets('network', 'D', max_order := 1) where link_id = 'RA'"
+    )
+    at_first = fresh_pressures(tmp_path / "model.inp", tmp_path, ["RA"], 25)[3]
+    assert (row["pressure_m"], row["empty_tanks_pressure_m"]) == pytest.approx((at_first, 0), 1e-4)
+
+
+@pytest.mark.parametrize("is_fixed", [True, False])
+def test_aquarel_takes_demands_as_fixed_or_as_yielding(con, tmp_path, is_fixed):
+    truth = Enumerated(con, tmp_path, 1, required_m=None if is_fixed else 25)
+    pressure = truth.pressure[[truth.row(link) for link in range(8)], 2].clip(0)
+    query = f"""select link_id, pressure_m
+        from aquarel_node_cut_sets('network', 'C', max_order := 1, fixed_demands := {is_fixed})"""
+    expected = {link: own for link, own in zip(LINKS, pressure, strict=True) if own < 25}
+    assert dict(con.sql(query).fetchall()) == pytest.approx(expected, abs=0.01) != {}
+
+
+def test_relnet_takes_each_nodes_own_pressures(con, tmp_path):
+    truth = Enumerated(con, tmp_path, 1, required_m=None)
+    con.execute("""create table own (node_id, minimum_pressure_m, required_pressure_m) as
+        values ('A', 30, 48), ('E', 40, 45), ('B', null, 44)""")
+    low, high = np.array([30, 15, 15, 15, 40]), np.array([48, 44, 25, 25, 45])
+    pressure = truth.pressure[[truth.row(link) for link in range(8)]]
+    between = np.sqrt((pressure / truth.pressure[0]).clip(0, 1))
+    supplied = np.select([pressure < low, pressure < high], [0, between], 1)[:, :4] @ DEMAND[:4]
+    found = con.sql("from relnet_criticality(node_pressures := 'own')").df()
+    assert list(found.hci) == pytest.approx(1 - supplied / DEMAND[:4].sum(), abs=1e-4)
+    assert list(found.low_pressure_nodes) == list((pressure < high).sum(axis=1))
+    each = [
+        column(con, f"select reliability from relnet_nodes(draws := 50, {more})")
+        for more in ("node_pressures := 'own'", "required_pressure_m := 44", "seed := 0")
+    ]
+    assert (each[0][1], each[0][2]) == (each[1][1], each[2][2])
+    assert each[0][1] < each[2][1]
+
+
+def test_flows_with_a_link_closed_follow_the_demands(con, tmp_path):
+    load(con, tmp_path, loop())
+    links = con.sql("from snapshot_links(closed := 'AC')").df()
+    assert list(links.flow_lps) == pytest.approx([10, 9, 7, 0, 4], abs=1e-3)
+    assert list(links.is_open) == [True, True, True, False, True]
+    assert column(con, "select node_id from snapshot_nodes(closed := 'CD') where is_cut_off") == "D"
+
+
 def test_water_passes_through_an_empty_tank(con, tmp_path):
     pipes = "DT D T 2000 80 120\nTE T E 10 200 120"
     with_rates(load(con, tmp_path, loop("E 0 1\n" + TANK(level=1.2, diameter=3), pipes=pipes)))
@@ -245,7 +292,8 @@ def test_water_passes_through_an_empty_tank(con, tmp_path):
 def test_a_standby_pump_starts_before_the_tank_is_empty(con, tmp_path):
     more = """[PUMPS]\nP R D HEAD lift\n[CURVES]\nlift 30 10\n[STATUS]\nP CLOSED
         [CONTROLS]\nLINK P OPEN IF NODE T BELOW 2"""
-    model = loop(TANK(level=5, diameter=DIAMETER), pipes="TD T D 100 200 120", more=more)
+    # With CD out the tank lasts 15 hours, and a pair is followed for 24.
+    model = loop(TANK(level=3, diameter=DIAMETER), pipes="TD T D 100 200 120", more=more)
     with_rates(load(con, tmp_path, model))
     query = "select link_id, other_link_id from aquarel_cut_sets() where needs_empty_tanks"
     assert con.sql(query).fetchall() == [("RA", "P"), ("CD", "P")]

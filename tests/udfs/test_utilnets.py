@@ -46,12 +46,12 @@ def test_one_pipe_by_hand(pipe):
 def test_with_no_doubt_in_the_loads_the_life_is_lognormal(pipe):
     pipe.execute("""create table p as
         select 'model' as kind, 'all' as name, 'safety_spread' as parameter, 0 as value""")
-    row = one(pipe, "from utilnets(parameters := 'p', threshold := 0.1, years := 20)")
+    row = one(pipe, "from utilnets(iron_parameters := 'p', threshold := 0.1, years := 20)")
     life = stats.lognorm(0.4 / 0.5, scale=row["median_life_years"])
     assert row["failure_year"] == int(1936 + life.ppf(0.1))
     assert row["expected_failures"] == pytest.approx(life.logsf(64) - life.logsf(84), rel=2e-3)
     curve = pipe.sql(
-        "select survival from utilnets_survival(parameters := 'p', ages := [0, 50, 200])"
+        "select survival from utilnets_survival(iron_parameters := 'p', age_years := [0, 50, 200])"
     )
     assert np.ravel(curve.fetchall()) == pytest.approx(life.sf([0, 50, 200]), abs=1e-3)
     # At the median, the pipe is just on the point of breaking.
@@ -70,7 +70,7 @@ def test_the_survival_curve_equals_a_simulation(pipe):
     ]
     speed, doubt = np.random.default_rng(0).lognormal(0, [[0.4], [0.3]], (2, 200_000))
     survives = np.interp(90 * speed**2, np.array(years) - 1936, factors) * doubt > 1
-    found = one(pipe, "from utilnets_survival(ages := 90)")["survival"]
+    found = one(pipe, "from utilnets_survival(age_years := 90)")["survival"]
     assert found == pytest.approx(survives.mean(), abs=0.005)
 
 
@@ -87,6 +87,20 @@ def test_length_multiplies_failures_and_protection_stops_corrosion(pipe):
     assert list(rows.rehabilitation_year) == [2001, 2001, 2002]
 
 
+def test_a_pipe_whose_year_of_failure_has_come_goes_first(pipe):
+    pipe.execute("""
+        insert into pipes select * replace ('b' as pipe_id, 3000 as length_m) from pipes;
+        create view p as select *, if(pipe_id = 'a', 2, 1) as importance from pipes""")
+    chance = 1 - one(pipe, "from utilnets_survival(age_years := 200)")["survival"]
+    rows = pipe.sql("from utilnets('p', threshold := ?)", params=[chance]).df()
+    assert rows.failure_year[1] < 2011 < rows.failure_year[0]
+    assert list(rows.rehabilitation_rank) == [2, 1]
+    assert list(pipe.sql("from utilnets('p', threshold := 1e-9)").df().rehabilitation_rank) == [
+        1,
+        2,
+    ]
+
+
 def test_rules_fill_what_is_missing_and_lower_the_confidence(pipe):
     whole = one(pipe, "from utilnets()")["confidence"]
     pipe.execute("""
@@ -94,7 +108,7 @@ def test_rules_fill_what_is_missing_and_lower_the_confidence(pipe):
         create table r (input, value, to_year) as values ('wall_mm', '7', 1930), ('wall_mm',
             '8', 1940)""")
     query = (
-        "select value, is_filled from utilnets_inputs(rules := 'r') "
+        "select value, is_filled from utilnets_inputs(iron_rules := 'r') "
         "where input in ('material', 'wall_mm')"
     )
     assert pipe.sql(query).fetchall() == [("CI", True), ("8", True)]
@@ -107,11 +121,15 @@ def test_rules_fill_what_is_missing_and_lower_the_confidence(pipe):
         ("update pipes set soil = 'lome'", "", 'no soil "lome". Did you mean "loam"'),
         ("update pipes set wall_mm = 0", "", "wall_mm must be above 0"),
         ("update pipes set material = 'GG'", "", "as materials. Choose from: GG"),
-        ("create table t as select 'wal_mm' as input, 9 as value", "rules := 't'", '"wall_mm"'),
+        (
+            "create table t as select 'wal_mm' as input, 9 as value",
+            "iron_rules := 't'",
+            '"wall_mm"',
+        ),
         (
             "create table t (kind, name, parameter, value) as values ('soil', 'marl', "
             "'outer_pit_mm', 1)",
-            "parameters := 't'",
+            "iron_parameters := 't'",
             'soil "marl" lacks frost_susceptibility',
         ),
     ],

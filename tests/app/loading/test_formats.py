@@ -20,7 +20,7 @@ from postgres_server import PASSWORD
 import carew_sql
 from carew_sql import InputError
 from carew_sql.cleaning import load_and_clean
-from carew_sql.config import config_of
+from carew_sql.config_file import config_of
 from carew_sql.loading import sources
 
 DEMO = Path(__file__).parents[3] / "fixtures" / "demo_town"

@@ -128,7 +128,9 @@ def test_rows_and_columns_that_may_not_be_as_meant_are_listed(tmp_path):
     assert found == [
         (None, "unused_dates"),
         (None, "unusual_diameter"),
+        (2, "unusual_diameter"),
         (3, "short_row"),
+        (3, "unusual_diameter"),
         (4, "header_or_total_row"),
         (5, "header_or_total_row"),
     ]
@@ -136,7 +138,8 @@ def test_rows_and_columns_that_may_not_be_as_meant_are_listed(tmp_path):
 
 def test_where_orders_two_columns_by_their_values(tmp_path):
     rows = "id,laid,length,matériau,size\n007,1960,9,CI,80\n8,1960,500,CI,60\n"
-    assert [pipe[0] for pipe in load(tmp_path, rows, 'where = "length < size"')] == ["007"]
+    con = load(tmp_path, rows, 'where = "length < size"')
+    assert con.sql("select pipe_id from pipes").fetchall() == [("007",)]
 
 
 def test_a_look_up_places_pipes_and_failures(tmp_path):

@@ -1,4 +1,5 @@
 import filecmp
+import re
 
 import duckdb
 import generate_demo_town
@@ -15,7 +16,10 @@ QUICK = '[forecast]\nmodel = "poisson"\ncompare = []'
 @pytest.fixture
 def config(demo_copy):
     path = demo_copy / "carew.toml"
-    path.write_text(path.read_text().replace("[forecast]", QUICK))
+    text = path.read_text().replace("[forecast]", QUICK)
+    path.write_text(
+        re.sub(r"(?m)^\[+(network|valves|plan|publish)\b.*\n(?:[^\[\n].*\n|\n)*", "", text)
+    )
     return path
 
 
@@ -57,8 +61,8 @@ def test_the_mart_equals_what_an_analyst_gets_from_its_model(demo):
     ) == {"gap": pytest.approx(0, abs=1e-12)}
 
 
-def test_mart_columns_have_plain_types_and_comments(demo):
-    columns = demo.sql("from duckdb_columns() where schema_name = 'mart'").df()
+def test_mart_columns_have_plain_types_and_comments(whole_mart):
+    columns = whole_mart.sql("from duckdb_columns() where schema_name = 'mart'").df()
     assert set(columns.data_type) <= {"BIGINT", "DOUBLE", "VARCHAR", "DATE", "TIMESTAMP", "BOOLEAN"}
     assert list(columns[columns.comment.isna()].column_name) == []
 

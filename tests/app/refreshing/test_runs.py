@@ -9,7 +9,8 @@ from projects import small_town
 from towns import one
 
 import carew_sql
-from carew_sql import InputError, formats, refreshing
+from carew_sql import InputError, formats
+from carew_sql.refreshing import results
 
 PLAN = "[plan]\nannual_budget = 200_000\nyears = 2\nscenario_years = 5\n"
 
@@ -78,7 +79,7 @@ def test_an_input_that_shrank_stops_it_unless_forced(small, damage, message):
 
 def test_an_older_format_is_migrated_step_by_step(small, monkeypatch):
     current = formats.FORMAT_VERSION
-    for module in (formats, refreshing):
+    for module in (formats, results):
         monkeypatch.setattr(module, "FORMAT_VERSION", current + 2)
     steps = {
         current: lambda con: con.execute("create table meta.trail as select 1 as step"),

@@ -84,10 +84,8 @@ def _folds(records: Records, names: list[str], choice: Choice, options: Options)
         earlier = records.until(train_to)
         if earlier.failure_count.sum() < LEAST_FAILURES:
             break
-        km_years, observed = (
-            later.km_years - earlier.km_years,
-            later.failure_count - earlier.failure_count,
-        )
+        km_years = later.km_years - earlier.km_years
+        observed = later.failure_count - earlier.failure_count
         keep = (earlier.totals["age_at_end_years"] > 0) & (km_years > 1e-12)
         later = earlier
         try:

@@ -83,6 +83,7 @@ class Prediction:
     bounded: Bools | None = None  # where a bound held back a runaway forecast
     quantiles: Floats | None = None  # pipes × 3: the 5, 50 and 95 % points, where simulated
     assumption: str | None = None  # what the forecast takes for granted about the future
+    tails: Floats | None = None  # pipes × the horizon's tail_count: P(N ≥ k), where simulated
 
     @classmethod
     def poisson(cls, expected: Floats) -> "Prediction":

@@ -1,11 +1,11 @@
-"""Quantiles of a count of failures."""
+"""The distribution of a count of failures."""
 
 import itertools
 
 import numpy as np
 from scipy import stats
 
-from carew_udfs.arrays import Floats
+from carew_udfs.arrays import Floats, Ints
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 
@@ -14,6 +14,18 @@ def count_distribution(mean: Floats, variance: Floats) -> stats.rv_discrete:
     """The negative binomial with this mean and variance; in the limit, the Poisson."""
     size, excess = _size_and_excess(mean, variance)
     return stats.nbinom(size, 1 / (1 + excess))
+
+
+def count_chances(mean: Floats, variance: Floats, probability: Floats, counts: Ints) -> Floats:
+    """rows × counts: the negative binomial, where it has this `probability` of a failure. Elsewhere
+    the first failure has that probability, and the further ones are negative binomial."""
+    mean, variance, any_at_all = mean[:, None], variance[:, None], probability[:, None]
+    plain = count_distribution(mean, variance)
+    given_one = mean / np.maximum(any_at_all, 1e-300)
+    spread = (variance + mean**2) / np.maximum(any_at_all, 1e-300) - given_one**2
+    further = count_distribution(given_one - 1, spread.clip(0) * (given_one > 1)).pmf(counts - 1)
+    hurdle = np.where(counts == 0, 1 - any_at_all, any_at_all * further)
+    return np.where(np.abs(plain.sf(0) - any_at_all) < 1e-6, plain.pmf(counts), hurdle)
 
 
 def _size_and_excess(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:

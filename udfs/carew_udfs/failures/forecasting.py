@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from carew_udfs.arrays import Bools, Category, Columns, Floats
 from carew_udfs.errors import InputError
 from carew_udfs.failures.contract import Model, Parameters
-from carew_udfs.failures.counts import count_quantiles
+from carew_udfs.failures.counts import count_chances, count_quantiles
 from carew_udfs.failures.fitting import FittedModel
 from carew_udfs.failures.records import Horizon, Records
 
@@ -25,6 +25,7 @@ class Forecast:
     probability: Floats
     variance: Floats
     simulated_quantiles: Floats  # NaN for a model that does not simulate
+    simulated_tails: Floats  # likewise
     notes: dict[str, Bools]  # a sentence, and the pipes of which it is true
 
     @property
@@ -40,6 +41,13 @@ class Forecast:
         if np.isnan(self.simulated_quantiles).any():
             return count_quantiles(self.expected, self.variance)
         return self.simulated_quantiles
+
+    def chances(self) -> Floats:
+        """pipes × the horizon's tail_count: of each count from 0."""
+        if np.isnan(self.simulated_tails).any():
+            counts = np.arange(self.horizon.tail_count)
+            return count_chances(self.expected, self.variance, self.probability, counts)
+        return -np.diff(self.simulated_tails, axis=1, prepend=1)
 
     def note_of_each(self) -> NDArray[Any]:
         text = np.full(len(self.records), None, object)
@@ -65,7 +73,7 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: H
     size = len(records)
     expected = np.zeros((size, len(horizon.years)))
     probability, variance = np.zeros(size), np.zeros(size)
-    quantiles = np.full((size, 3), np.nan)
+    quantiles, tails = np.full((size, 3), np.nan), np.full((size, horizon.tail_count), np.nan)
     notes: dict[str, Bools] = {}
 
     def note(sentence: str, among: Bools, pipes: Bools | bool) -> None:
@@ -82,6 +90,8 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: H
         probability[members], variance[members] = prediction.probability, prediction.variance
         if prediction.quantiles is not None:
             quantiles[members] = prediction.quantiles
+        if prediction.tails is not None:
+            tails[members] = prediction.tails
         if prediction.bounded is not None:
             note("A bound holds back a runaway forecast.", members, prediction.bounded)
         if prediction.assumption is not None:
@@ -101,7 +111,7 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: H
             f"The {model.name} forecast overflows for {np.sum(~np.isfinite(expected.sum(axis=1)))} "
             "pipes. Check that their covariates are in the units that the model was fitted on."
         )
-    return Forecast(records, horizon, expected, probability, variance, quantiles, notes)
+    return Forecast(records, horizon, expected, probability, variance, quantiles, tails, notes)
 
 
 def fitted_pipe_years(model: Model, fitted: FittedModel, records: Records) -> Columns:

@@ -32,7 +32,7 @@ class Options:
     weight_power: float = 1
     rate_ratios: Literal["poisson", "fitted"] = "poisson"
     past_renewal_rate: float = 0
-    past_renewal_age: float = 20
+    past_renewal_age_years: float = 20
 
     def __post_init__(self) -> None:
         require(2 <= len(self.names) <= 10, "grades", "from 2 to 10")
@@ -40,7 +40,7 @@ class Options:
         require(
             0 <= self.past_renewal_rate < 1, "past_renewal_rate", "a share a year, such as 0.01"
         )
-        require(self.past_renewal_age >= 0, "past_renewal_age", "0 or more")
+        require(self.past_renewal_age_years >= 0, "past_renewal_age_years", "0 or more")
 
     @property
     def names(self) -> list[str]:
@@ -91,7 +91,9 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     is_free = options.rate_ratios == "fitted"
     weights = (km_years / km_years.mean()) ** (options.weight_power / 2)
     weights /= np.linalg.norm(weights * observed)
-    template = Curve("p" in names, np.zeros(0), options.past_renewal_rate, options.past_renewal_age)
+    template = Curve(
+        "p" in names, np.zeros(0), options.past_renewal_rate, options.past_renewal_age_years
+    )
 
     def rates(point: Floats) -> Floats:
         _, curve = replace(template, values=np.exp(point[: len(names)])).surviving(ages)
@@ -140,7 +142,7 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     parameters = {
         "is_weibull": template.is_weibull,
         "values": [term.estimate for term in terms],
-        "past_renewal": [options.past_renewal_rate, options.past_renewal_age],
+        "past_renewal": [options.past_renewal_rate, options.past_renewal_age_years],
         "codings": codings,
         "coefficients": {term.term: term.estimate for term in ratios},
     }

@@ -122,15 +122,27 @@ class Hazard:
         return scale
 
 
-def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
-    """Monte Carlo. Each draw is made to fail again within the period, and carries the chance that
-    it would as its weight, so that even an unlikely failure is estimated from every draw."""
+def _current_wait(parameters: Parameters, records: Records) -> tuple[Floats, Floats, Floats]:
+    """The age at which it began, and its Weibull's shape and scale."""
     first, later = (Hazard(parameters, part, records) for part in (FIRST, LATER))
-    size, totals = len(records), records.totals
-    pipes, rank = np.arange(size), records.failure_count + 1
+    pipes, rank, totals = np.arange(len(records)), records.failure_count + 1, records.totals
     last = np.where(rank > 1, totals["age_at_last_failure_years"], totals["age_at_start_years"])
     shape = np.where(rank > 1, later.shape, first.shape)
     scale = np.where(rank > 1, later.scale(pipes, rank, last), first.scale(pipes, rank, last))
+    return last, shape, scale
+
+
+def intensity(parameters: Parameters, records: Records, ages: Floats) -> Floats:
+    """The hazard a year at these ages, if the pipe has not failed since its records."""
+    last, shape, scale = _current_wait(parameters, records)
+    return np.asarray(scale * shape * (ages - last) ** (shape - 1))
+
+
+def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
+    """Monte Carlo. Each draw is made to fail again within the period, and carries the chance that
+    it would as its weight, so that even an unlikely failure is estimated from every draw."""
+    later, size, rank = Hazard(parameters, LATER, records), len(records), records.failure_count + 1
+    last, shape, scale = _current_wait(parameters, records)
     start, end = horizon.ages[:, 0], horizon.ages[:, -1]
     spent = scale * np.maximum(start - last, 0) ** shape
     probability = -np.expm1(spent - scale * (end - last) ** shape)
@@ -139,7 +151,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
     most_failures = int(np.ceil(5 * parameters["ceiling"] * steps))
     expected, squares = np.zeros((size, steps)), np.zeros(size)
     quantiles, chance_bounded = np.zeros((size, len(LEVELS))), np.zeros(size)
-    random = np.random.default_rng(horizon.seed)
+    random, tails = np.random.default_rng(horizon.seed), np.zeros((size, horizon.tail_count))
     for block in blocks(size, 2048):
         count = block.stop - block.start
         draws = np.ceil(probability[block] * horizon.draws).clip(LEAST_DRAWS).astype(np.int64)
@@ -156,6 +168,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
             step = (age - horizon.origins[pipe]).astype(np.int64).clip(0, steps - 1)
             by_step = sum_by(own * steps + step, weight, count * steps).reshape(count, steps)
             at_least = by_step.sum(axis=1)  # P(N ≥ number)
+            tails[block, number - 1 : number] = at_least[:, None]
             expected[block] += by_step
             squares[block] += (2 * number - 1) * at_least
             quantiles[block] += at_least[:, None] > 1 - LEVELS
@@ -174,7 +187,8 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
             if not len(alive):
                 break
     variance = np.maximum(squares - expected.sum(axis=1) ** 2, 0)
-    return Prediction(expected, probability, variance, chance_bounded > NOTABLE_CHANCE, quantiles)
+    bounded = chance_bounded > NOTABLE_CHANCE
+    return Prediction(expected, probability, variance, bounded, quantiles, tails=tails)
 
 
 MODEL = Model(

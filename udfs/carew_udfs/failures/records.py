@@ -142,14 +142,13 @@ class Horizon:
     length: float  # in years
     seed: int = 0  # for a model that simulates
     draws: int = 200
+    tail_count: int = 0  # up to which k such a model gives P(N ≥ k)
 
     @classmethod
     def after(cls, records: Records, years: float, **simulation: int) -> "Horizon":
         """The `years` that follow the records."""
-        edges, origins = (
-            np.append(np.arange(np.ceil(years)), years),
-            records.totals["age_at_end_years"],
-        )
+        edges = np.append(np.arange(np.ceil(years)), years)
+        origins = records.totals["age_at_end_years"]
         ages = np.clip(origins[:, None] + edges, 0, records.totals["age_at_removal_years"][:, None])
         middles = (edges[:-1] + edges[1:]) / 2 * DAYS_PER_YEAR
         start = records.source.records_to + timedelta(1)

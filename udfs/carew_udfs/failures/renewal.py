@@ -9,10 +9,10 @@ from carew_udfs.arrays import Bools, Columns, Floats
 
 
 def renewal_scenarios(
-    km: Floats, ages: Floats, kept: Floats, as_new: Floats, is_target: Bools, rate: float
+    km: Floats, ages: Floats, kept: Floats, as_new: Floats, is_target: Bools, rates: Floats
 ) -> dict[str, Columns]:
     """`kept` and `as_new` are pipes × years: each pipe's failures if it stays, and by age if it is
-    laid anew. H2 renews only targets, and each of them once."""
+    laid anew. `rates` are by year. H2 renews only targets, and each of them once."""
     years = kept.shape[1]
     since = np.arange(years) - np.arange(years)[:, None]  # year renewed × year
     mean_age = ages @ km / km.sum() + np.arange(years)
@@ -26,18 +26,18 @@ def renewal_scenarios(
         }
 
     # At random, pipes renewed earlier are as likely to be taken as any other.
-    original = (1 - rate) ** np.arange(1, years + 1)
-    cohorts = np.where(since >= 0, rate * (1 - rate) ** since.clip(0), 0)
+    original = np.cumprod(1 - rates)
+    cohorts = (since >= 0) * rates[:, None] * np.cumprod(np.where(since > 0, 1 - rates, 1), axis=1)
     at_random = table(
         original * kept.sum(axis=0) + (cohorts * as_new.sum(axis=0)[since.clip(0)]).sum(axis=0),
-        np.full(years, rate * km.sum()),
+        rates * km.sum(),
         original * mean_age + (cohorts * since).sum(axis=0),
     )
 
     # Pipes of one age are renewed together, in equal shares.
     _, cohort = np.unique(-ages, return_inverse=True)
     cohort_km = np.bincount(cohort, km * is_target)
-    budget = rate * km.sum() * np.arange(1, years + 1)
+    budget = km.sum() * np.cumsum(rates)
     share = (budget - (np.cumsum(cohort_km) - cohort_km)[:, None]) / cohort_km.clip(1e-300)[:, None]
     gone = share.clip(0, 1)[cohort] * is_target[:, None]
     renewed = np.diff(gone, axis=1, prepend=0)

@@ -24,17 +24,29 @@ def engines(is_fast: Bools) -> NDArray[Any]:
     return np.where(is_fast, "fast", "epanet")
 
 
-def _losses(supply: Supply, solver: Solver, scenarios: Sequence[Scenario]) -> Floats:
+def _losses(
+    supply: Supply, required_m: Floats | None, solver: Solver, scenarios: Sequence[Scenario]
+) -> Floats:
     found, intact = solver.solve(scenarios), solver.intact
     lost = np.where(found.converged, supply(intact, intact) - supply(found, intact), np.nan)
     isolated = np.count_nonzero(found.is_cut_off & ~intact.is_cut_off, axis=1)
-    return np.column_stack([lost, isolated, found.is_fast])
+    low = np.full(len(lost), np.nan)
+    if required_m is not None:
+        is_low = found.is_cut_off | (found.pressure_m < required_m)
+        low[found.converged] = is_low[found.converged] @ (solver.snapshot.network.is_junction * 1)
+    return np.column_stack([lost, isolated, low, found.is_fast])
 
 
-def criticality(sweep: Sweep, scenarios: Sequence[Scenario], supply: Supply = delivered) -> Columns:
+def criticality(
+    sweep: Sweep,
+    scenarios: Sequence[Scenario],
+    supply: Supply = delivered,
+    required_m: Floats | None = None,
+) -> Columns:
     """hci = (delivered when intact - delivered with the links closed) / delivered when intact.
 
-    It is NaN, not 0, for a scenario that could not be balanced.
+    It is NaN, not 0, for a scenario that could not be balanced. With `required_m`, the junctions
+    under that pressure are counted.
     """
     [total] = supply(sweep.solver.intact, sweep.solver.intact)
     if total <= 0:
@@ -43,13 +55,14 @@ def criticality(sweep: Sweep, scenarios: Sequence[Scenario], supply: Supply = de
             "Check its demands, at_hour and minimum_pressure_m."
         )
     batches = [scenarios[rows] for rows in sweep.batches(len(scenarios))]
-    parts = [np.zeros((0, 3)), *sweep.map(partial(_losses, supply), batches)]
-    lost, isolated, is_fast = np.concatenate(parts).T
+    parts = [np.zeros((0, 4)), *sweep.map(partial(_losses, supply, required_m), batches)]
+    lost, isolated, low, is_fast = np.concatenate(parts).T
     lost[np.abs(lost) < 1e-9 * total] = 0  # rounding, which would rank links that do not matter
     return {
         "hci": lost / total,
         "unsupplied_lps": lost,
         "isolated_nodes": isolated.astype(np.int64),
+        "low_pressure_nodes": low,
         "converged": ~np.isnan(lost),
         "engine": engines(is_fast > 0),
     }

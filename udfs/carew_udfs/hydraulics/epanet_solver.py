@@ -55,7 +55,6 @@ class EpanetSolver:
                 "EPANET cannot balance the intact network at hour "
                 f"{snapshot.seconds / 3600:g}. Choose another at_hour, or correct the model."
             )
-        self.is_open = (project.links(en.STATUS) > 0)[: len(snapshot.is_shut)]
 
     @cached_property
     def model(self) -> "Model":
@@ -72,6 +71,14 @@ class EpanetSolver:
                 with ExitStack() as changes:
                     self._solve_row(list(map(int, closed)), found, row, changes)
         return found
+
+    def state(self, closed: Scenario) -> tuple[Solutions, Bools]:
+        """One solution, and which links are open in it."""
+        found = Solutions.blank(1, self.snapshot)
+        with self.lock, ExitStack() as changes:
+            self._load(self.snapshot.loads)
+            self._solve_row(closed, found, 0, changes)
+            return found, (self.project.links(en.STATUS) > 0)[: len(self.snapshot.is_shut)]
 
     def _load(self, loads: Loads) -> None:
         project, old = self.project, self.loads

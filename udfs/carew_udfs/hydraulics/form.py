@@ -30,7 +30,7 @@ class DesignPoint:
 
 @dataclass(frozen=True)
 class Capacity:
-    minimum_pressure_m: float
+    minimum_pressure_m: Floats  # by node
     demand_cv: float
     roughness_cv: float
 
@@ -53,7 +53,7 @@ class Capacity:
             solver.model, loads, found.pressure_m[0], found.flow_lps[0], node
         )
         slopes = np.append(by_demand, by_log_roughness / np.maximum(roughness, 1e-300))
-        return found.pressure_m[0, node] - self.minimum_pressure_m, slopes * deviations
+        return found.pressure_m[0, node] - self.minimum_pressure_m[node], slopes * deviations
 
     def design_point(self, solver: Solver, node: int) -> DesignPoint:
         """Hasofer-Lind steps, halved until the merit ½·|y|² + c·|g| falls. A node that holds, or

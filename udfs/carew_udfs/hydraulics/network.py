@@ -71,10 +71,8 @@ class Network:
         forward, back = self.ends[is_open], self.ends[is_open & self.is_two_way, ::-1]
         edges = np.concatenate([forward, back])
         edges = edges[~is_dry[edges[:, 0]]]
-        starts, ends = (
-            np.append(edges[:, 0], np.full(len(sources), size)),
-            np.append(edges[:, 1], sources),
-        )
+        starts = np.append(edges[:, 0], np.full(len(sources), size))
+        ends = np.append(edges[:, 1], sources)
         graph = sparse.csr_array((np.ones(len(starts)), (starts, ends)), (size + 1, size + 1))
         reached = np.zeros(size + 1, bool)
         reached[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True

@@ -16,12 +16,13 @@ MOST_PRESSURES = 200_000_000
 LEAST_ROUGHNESS_SHARE = 0.05
 
 
-def supply(minimum_m: float, required_m: float, found: Solutions, intact: Solutions) -> Floats:
-    """Nothing under the minimum pressure, all from the required, Q·sqrt(H / H_intact) between."""
-    pressure, before = found.pressure_m, np.fmax(intact.pressure_m, max(minimum_m, 1e-9))
+def supply(minimum_m: Floats, required_m: Floats, found: Solutions, intact: Solutions) -> Floats:
+    """Nothing under the minimum pressure, all from the required, Q·sqrt(H / H_intact) between.
+    A node that has nothing when intact gains nothing, or a trifling rise would outweigh a loss."""
+    pressure, before = found.pressure_m, np.fmax(intact.pressure_m, 1e-9)
     share = np.sqrt((pressure / before).clip(0, 1))
     share = np.where(pressure < minimum_m, 0, np.where(pressure < required_m, share, 1))
-    total: Floats = (found.delivered_lps * share).sum(axis=1)
+    total: Floats = (found.delivered_lps * share * ~(intact.pressure_m < minimum_m)).sum(axis=1)
     return total
 
 
@@ -33,7 +34,7 @@ class Chance:
     total_demand_cv: float
     demand_cv: float
     roughness_cv: float
-    tank_level_sd_m: float
+    tank_level_std_dev_m: float
     seed: int
 
     def draw(self, snapshot: Snapshot, number: int) -> tuple[list[int], Loads]:
@@ -41,12 +42,11 @@ class Chance:
         random, loads = np.random.default_rng([self.seed, number]), snapshot.loads
         out = np.flatnonzero(random.random(len(self.unavailability)) < self.unavailability)
         demand, roughness, level = loads.demand_lps, loads.roughness, loads.level_m
-        factors = max(random.normal(1, self.total_demand_cv), 0) * random.normal(
-            1, self.demand_cv, len(demand)
-        ).clip(0)
+        overall = max(random.normal(1, self.total_demand_cv), 0)
+        factors = overall * random.normal(1, self.demand_cv, len(demand)).clip(0)
         rougher = random.normal(1, self.roughness_cv, len(roughness)).clip(LEAST_ROUGHNESS_SHARE)
         lowest, highest = snapshot.lowest_m + 0.001, snapshot.highest_m - 0.001
-        moved = random.normal(level, self.tank_level_sd_m).clip(lowest, highest)
+        moved = random.normal(level, self.tank_level_std_dev_m).clip(lowest, highest)
         return out.tolist(), Loads(
             np.where(demand > 0, demand * factors, demand),
             roughness * rougher,
@@ -91,7 +91,7 @@ def mean_and_error(values: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def _impacts(
-    chance: Chance, shares: Floats, required_m: float, solver: Solver, item: tuple[int, Ints]
+    chance: Chance, shares: Floats, required_m: Floats, solver: Solver, item: tuple[int, Ints]
 ) -> Floats:
     number, links = item
     out, loads = chance.draw(solver.snapshot, number)
@@ -104,7 +104,7 @@ def _impacts(
 
 
 def link_impacts(
-    sweep: Sweep, chance: Chance, links: Ints, shares: Floats, required_m: float, draws: int
+    sweep: Sweep, chance: Chance, links: Ints, shares: Floats, required_m: Floats, draws: int
 ) -> tuple[Floats, Floats, Ints]:
     """The network's reliability with each link working less that with it out: the mean, its
     standard error and the draws that it rests on. Both states share each draw, since a link is

@@ -81,10 +81,8 @@ def freeze(project: Project, at_hour: float | None, has_risers: bool = False) ->
     en.settimeparam(handle, en.DURATION, 0)
     _drop_controls(project)
     if has_risers:
-        first, added = (
-            project.count(en.NODECOUNT) - project.count(en.TANKCOUNT),
-            _add_risers(project),
-        )
+        first = project.count(en.NODECOUNT) - project.count(en.TANKCOUNT)
+        added = _add_risers(project)
         levels, stored, demand = (
             np.insert(v, first, np.zeros(added)) for v in (levels, stored, demand)
         )

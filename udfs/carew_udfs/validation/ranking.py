@@ -47,7 +47,7 @@ def _upper_tail(excess: float, std: float) -> float:
 @dataclass(frozen=True)
 class Mark:
     mark_index: float
-    null_std: float
+    null_std_dev: float
     p_value: float
 
 

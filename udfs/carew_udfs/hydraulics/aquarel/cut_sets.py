@@ -70,10 +70,7 @@ class Search:
             for own, found in zip(traces, (full, drained), strict=True):
                 own += [found.traces] if found.traces else []
 
-        alone, start = (
-            (sparse.vstack(first, format="csr"), sparse.vstack(later, format="csr")),
-            count,
-        )
+        alone, start = [sparse.vstack(rows, format="csr") for rows in (first, later)], count
         for pairs, may_drain in self._pairs(traces if is_screened else None) if order == 2 else ():
             pairs = pairs[can_fail[pairs].all(axis=1)]
             for links, full, drained in self._outcomes(self.judge, pairs, may_drain):
@@ -88,6 +85,21 @@ class Search:
                 start += len(links)
         mean_pressure = float(pressures[0] @ self.judge.shares)
         return CutSets(intact, mean_pressure, concatenated(sets), concatenated(falls))
+
+    def pressures(self, found: CutSets, falls: Ints) -> Floats:
+        """For these falls, the junction's pressure at first and once the set has drained its tanks;
+        NaN if it drains none."""
+        pressures, sets = np.full((len(falls), 2), np.nan), found.falls.set[falls]
+        for number in np.unique(sets):
+            links = [link for link in found.sets.links[number] if link != NO_LINK]
+            stages, drained = [(self.sweep.solver, links)], found.sets.drained[number]
+            if self.with_risers and drained.any():
+                _, risers = tank_volumes(self.with_risers.snapshot)
+                stages.append((self.with_risers.solver, [*links, *risers[drained]]))
+            for stage, (solver, closed) in enumerate(stages):
+                [by_node] = self.judge.pressures(solver, solver.solve([closed]))
+                pressures[sets == number, stage] = by_node[found.falls.node[falls[sets == number]]]
+        return pressures
 
     def _outcomes(
         self, judge: Judge, sets: Ints, may_drain: bool = True
@@ -117,10 +129,8 @@ class Search:
         from carew_udfs.hydraulics.fast.bridges import disconnecting_pairs
 
         model, count = solver.model, len(self.sweep.snapshot.is_shut)
-        passes, is_source = (
-            model.reach.passes.copy(),
-            ~model.reach.is_dry & (model.reach.feeder < 0),
-        )
+        passes = model.reach.passes.copy()
+        is_source = ~model.reach.is_dry & (model.reach.feeder < 0)
         passes[closed], keys = 0, [closed[:0]]
         for link, partners in disconnecting_pairs(model.structure, passes, is_source):
             self.sweep.watch(link, count)

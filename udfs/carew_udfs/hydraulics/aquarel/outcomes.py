@@ -39,10 +39,8 @@ class Judge:
         """A junction that is cut off, or in suction, has none. One that is left with a source and
         no outlet keeps its own."""
         size = len(self.shares)
-        intact, pressure = (
-            np.nan_to_num(solver.intact.pressure_m[:, :size]),
-            found.pressure_m[:, :size],
-        )
+        intact = np.nan_to_num(solver.intact.pressure_m[:, :size])
+        pressure = found.pressure_m[:, :size]
         pressure = np.where(pressure < intact + PLAUSIBLE_RISE_M, pressure, intact)
         return np.where(found.is_cut_off[:, :size], 0, pressure.clip(0))
 

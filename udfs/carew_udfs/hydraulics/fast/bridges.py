@@ -20,10 +20,8 @@ def disconnecting_pairs(
 ) -> Iterator[tuple[int, Ints]]:
     """Each link, and its partners. `is_source` is by place."""
     passes, sources = passes.copy(), np.flatnonzero(is_source)
-    work, (alone, sizes) = (
-        np.zeros((4, len(is_source) + 1), np.int64),
-        np.zeros((2, len(passes)), np.int64),
-    )
+    work = np.zeros((4, len(is_source) + 1), np.int64)
+    (alone, sizes) = np.zeros((2, len(passes)), np.int64)
     _bridges(structure, passes, sources, work, alone)
     for link in np.flatnonzero(passes).tolist():
         ways, passes[link] = passes[link], 0
@@ -49,11 +47,9 @@ def _bridges(
     """Fill in how many nodes each link cuts off. Nodes are numbered as a breadth-first search
     meets them, from 0 for a root above the sources; a dominator then has a lower number."""
     number, places, dominator, below = work[0], work[1], work[2], work[3]
-    starts, links, others = (
-        structure.incident_starts,
-        structure.incident_links,
-        structure.incident_others,
-    )
+    starts = structure.incident_starts
+    links = structure.incident_links
+    others = structure.incident_others
     for place in range(len(number)):
         number[place], below[place] = -1, 1
     for link in range(len(sizes)):

@@ -76,10 +76,8 @@ class Equations:
             if project.is_metric
             else FOOT / 0.4333 / en.getoption(project.handle, en.SP_GRAVITY)
         )
-        laws.resistance[size:], laws.exponent[size:] = (
-            unit_m / per_unit_pressure**exponent,
-            exponent,
-        )
+        laws.resistance[size:] = unit_m / per_unit_pressure**exponent
+        laws.exponent[size:] = exponent
         regulation.kind[size:], regulation.usual_lps[size:] = FORWARD, per_unit_pressure
         extra = np.zeros(len(emitters), bool)
         return cls(

@@ -130,12 +130,10 @@ def solve_heads(structure: Structure, linear: Linear) -> None:
 @compiled
 def _eliminate(structure: Structure, linear: Linear, column: int) -> None:
     """One column of the factor, and its step of the forward substitution."""
-    starts, rows, entries, work = (
-        structure.column_starts,
-        structure.rows,
-        linear.entries,
-        linear.scratch,
-    )
+    starts = structure.column_starts
+    rows = structure.rows
+    entries = linear.entries
+    work = linear.scratch
     pin = linear.pin_conductance[column]
     grounding = linear.node_conductance[column] + pin
     inflow = pin * linear.pin_head[column] - linear.node_base[column]

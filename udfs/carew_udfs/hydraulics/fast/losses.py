@@ -83,10 +83,8 @@ def head_loss(laws: Laws, link: int, flow: float) -> tuple[float, float]:
 def darcy_roughness_slopes(laws: Laws, flows: Floats, slopes: Floats) -> None:
     """Fill in each loss's derivative by the logarithm of its roughness."""
     for link in range(len(slopes)):
-        reynolds, relative = (
-            laws.reynolds_per_lps[link] * abs(flows[link]),
-            laws.relative_roughness[link],
-        )
+        reynolds = laws.reynolds_per_lps[link] * abs(flows[link])
+        relative = laws.relative_roughness[link]
         slopes[link] = 0
         if laws.form[link] == DARCY and reynolds > 2000:
             by_roughness = friction(reynolds, relative)[2] * relative

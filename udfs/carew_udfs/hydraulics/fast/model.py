@@ -44,18 +44,14 @@ class Model:
     def placed(self, by_node: Floats, beyond: Floats | float = 0) -> Floats:
         """`beyond` is for the emitters' nodes."""
         values = np.empty(len(self.structure.place_of_node))
-        values[self.structure.place_of_node[: len(by_node)]], values[len(by_node) :] = (
-            by_node,
-            beyond,
-        )
+        values[self.structure.place_of_node[: len(by_node)]] = by_node
+        values[len(by_node) :] = beyond
         return values
 
     def system(self, loads: Loads) -> System:
-        laws, regulation, demand = (
-            self.equations.laws(loads.roughness),
-            self.equations.regulation,
-            self.demand,
-        )
+        laws = self.equations.laws(loads.roughness)
+        regulation = self.equations.regulation
+        demand = self.demand
         dry = self.snapshot.elevation_m + demand.minimum_pressure_m
         return System(
             laws,

@@ -71,11 +71,9 @@ def draw_all(
     for link in range(len(flows)):
         draw_link(system.laws, structure, linear, ranges, link, flows[link])
     for link in system.watched:
-        kind, target, flow = (
-            system.regulation.kind[link],
-            system.regulation.target[link],
-            flows[link],
-        )
+        kind = system.regulation.kind[link]
+        target = system.regulation.target[link]
+        flow = flows[link]
         guarded = linear.heads[structure.ends[link] if kind == PRV else structure.starts[link]]
         state = CLOSED if kind and kind != FCV and abs(flow) < STATE_LPS / 10 else OPEN
         if kind == FCV and abs(flow - target) < STATE_LPS:

@@ -202,10 +202,8 @@ def draw_demand(system: System, linear: Linear, ranges: Ranges, place: int, shar
         reach = sqrt(0.75 * TOLERANCE_M / span)
         head, slope = dry + span * share * share, max(2 * span * share, TOLERANCE_M / 4 / reach)
         conductance, base = demand / slope, demand * (share - head / slope)
-        low, high = (
-            head - slope * min(reach, share + 1e-7),
-            head + slope * min(reach, 1 + 1e-7 - share),
-        )
+        low = head - slope * min(reach, share + 1e-7)
+        high = head + slope * min(reach, 1 + 1e-7 - share)
     linear.node_base[place], linear.node_conductance[place] = base, conductance
     ranges.node_low[place], ranges.node_high[place] = low, high
     linear.flags[place] |= STALE

@@ -17,8 +17,8 @@ from duckdb import DuckDBPyConnection
 from epanet import toolkit as en
 
 from carew_sql.database import quoted
+from carew_sql.inputs.tables import UserTable
 from carew_sql.loading.encodings import marked_encoding
-from carew_sql.tables import UserTable
 
 FORMAT_VERSION = 1
 HEADLOSS_FORMULAS = ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")

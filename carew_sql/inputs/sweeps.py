@@ -8,16 +8,14 @@ import pyarrow as pa
 from carew_udfs.errors import require
 from carew_udfs.hydraulics.solver import Demand
 from carew_udfs.hydraulics.sweep import Engine, Setup, Sweep
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
-from carew_sql.arguments import Hour, Pressure
-from carew_sql.saved_network import source_of
-from carew_sql.watching import watched
+from carew_sql.arguments import Arguments, Hour, Pressure
+from carew_sql.bridge.watching import watched
+from carew_sql.inputs.saved_network import source_of
 
 
-class Hydraulics(BaseModel):
-    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
-
+class Hydraulics(Arguments):
     network: pa.Table
     minimum_pressure_m: Pressure = 0
     required_pressure_m: Pressure = 25

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.arrays import Bools, Category, Floats, Ints
 from carew_udfs.errors import InputError, suggestion
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
-from carew_sql.arguments import CalendarYear, PlanYears, Rate, Weights
-from carew_sql.planning_tables import (
+from carew_sql.arguments import Arguments, CalendarYear, PlanYears, Rate, Weights
+from carew_sql.inputs.planning_tables import (
     Assets,
     distinct_by,
     methods_of,
@@ -19,7 +19,7 @@ from carew_sql.planning_tables import (
     run_sql,
     this_year,
 )
-from carew_sql.tables import UserTable, category
+from carew_sql.inputs.tables import UserTable, category
 
 DAMAGES = ("housing_flood", "industry_flood", "soil_movement", "traffic", "infrastructure")
 INDICES = ("water_loss_index", *(f"{name}_index" for name in DAMAGES), "water_quality_index")
@@ -55,10 +55,8 @@ class Criteria:
         return numbers
 
 
-class Appraisal(BaseModel):
+class Appraisal(Arguments):
     """The arguments that the criteria and the programme share."""
-
-    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 
     forecasts: pa.Table
     pipes: pa.Table
@@ -68,7 +66,7 @@ class Appraisal(BaseModel):
     repair_costs: pa.Table | None = None
     marks: pa.Table | None = None
     road_works: pa.Table | None = None
-    weights: Weights = {}
+    weights: Weights = Field(default_factory=dict)
     discount_rate: Rate = 0.03
     project_by: str | None = None
     years: PlanYears = 5
@@ -122,11 +120,9 @@ class Appraisal(BaseModel):
         if not any((WEIGHTS | self.weights).values()):
             raise InputError("Every weight is 0, so no work has a benefit. Raise one.")
         failures, reduction = table.floats("failures_per_year"), table.floats("failure_reduction")
-        risk, avoided, is_estimated = (
-            np.zeros(len(table)),
-            np.zeros(len(table)),
-            np.zeros(len(table), bool),
-        )
+        risk = np.zeros(len(table))
+        avoided = np.zeros(len(table))
+        is_estimated = np.zeros(len(table), bool)
         for name, weight in (WEIGHTS | self.weights).items():
             values = table.floats(name) if weight else np.zeros(len(table))
             is_known, is_by_failure = ~np.isnan(values), name != "water_quality_index"

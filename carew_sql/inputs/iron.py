@@ -12,11 +12,10 @@ from carew_udfs.errors import InputError, suggestion
 from carew_udfs.failures.records import DAYS_PER_YEAR
 from carew_udfs.planning.iron import Iron
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
 
-from carew_sql.arguments import CalendarYear, Names
-from carew_sql.planning_tables import Assets, or_default, this_year
-from carew_sql.tables import UserTable
+from carew_sql.arguments import Arguments, CalendarYear, Names
+from carew_sql.inputs.planning_tables import Assets, or_default, this_year
+from carew_sql.inputs.tables import UserTable
 
 SIZES = ("wall_mm", "depth_m", "trench_width_m")
 NUMBERS = (*SIZES, "working_pressure_m", "surge_pressure_m", "surges_per_year")
@@ -71,12 +70,11 @@ class IronMains:
             for name in sorted(set(names.tolist()) - known.keys()):
                 raise InputError(
                     f'UtilNets has no {kind} "{name}". {suggestion(name, known)} Or add its rows '
-                    "to the parameters table; see default_iron_parameters()."
+                    "to iron_parameters; see default_iron_parameters()."
                 )
             for parameter in next(iter(known.values())):
-                values[parameter] = np.array([known[name][parameter] for name in names.tolist()])[
-                    codes
-                ]
+                by_name = np.array([known[name][parameter] for name in names.tolist()])
+                values[parameter] = by_name[codes]
         for name in MAY_NOT_BE_ZERO:
             if not values[name].all():
                 raise InputError(f"UtilNets' {name} must be above 0. Correct it, or make it null.")
@@ -89,14 +87,12 @@ class IronMains:
         return Iron(**values)
 
 
-class IronSetting(BaseModel):
+class IronSetting(Arguments):
     """The arguments that the UtilNets functions share."""
 
-    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
-
     pipes: pa.Table
-    rules: pa.Table | None = None
-    parameters: pa.Table | None = None
+    iron_rules: pa.Table | None = None
+    iron_parameters: pa.Table | None = None
     materials: Names
     first_year: CalendarYear | None = None
 
@@ -143,8 +139,8 @@ class IronSetting(BaseModel):
 
     def _fill(self, inputs: dict[str, NDArray[Any]], years: Ints, diameters: Floats) -> None:
         """By the user's rules in their order, then by the default ones."""
-        for rules in (self.rules, None):
-            table = or_default("rules", rules, "default_iron_rules")
+        for rules in (self.iron_rules, None):
+            table = or_default("iron_rules", rules)
             names = ("from_year", "to_year", "from_diameter_mm", "to_diameter_mm")
             limits = zip(*(table.optional(name).floats(name) for name in names), strict=True)
             for name, value, (first, last, least, most) in zip(
@@ -165,21 +161,17 @@ class IronSetting(BaseModel):
     def _parameters(self) -> Parameters:
         """The defaults, and over them the user's. A new name needs all of its kind's parameters."""
         found: Parameters = {}
-        for position, parameters in enumerate((None, self.parameters)):
-            table = or_default("parameters", parameters, "default_iron_parameters")
+        for position, parameters in enumerate((None, self.iron_parameters)):
+            table = or_default("iron_parameters", parameters)
             keys = (
                 pc.utf8_lower(table.text(key)).to_pylist() for key in ("kind", "name", "parameter")
             )
             for kind, name, parameter, value in zip(*keys, table.amounts("value"), strict=True):
                 known = next(iter(found[kind].values())) if kind in found else {}
                 if position and parameter not in known:
+                    hint = suggestion(str(parameter if known else kind), known or found)
                     raise InputError(
-                        f'The parameters table has a row for "{parameter}" of "{kind}". '
-                        + (
-                            suggestion(str(parameter), known)
-                            if known
-                            else suggestion(str(kind), found)
-                        )
+                        f'The iron_parameters table has a row for "{parameter}" of "{kind}". {hint}'
                     )
                 found.setdefault(kind, {}).setdefault(name, {})[parameter] = value
         for kind, names in found.items():

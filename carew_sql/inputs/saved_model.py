@@ -13,9 +13,9 @@ from carew_udfs.failures.records import Records
 from pydantic import TypeAdapter, ValidationError
 
 from carew_sql.arguments import argument_error
-from carew_sql.inventory import Inventory
-from carew_sql.tables import UserTable
-from carew_sql.workspace import Window, Workspace
+from carew_sql.inputs.inventory import Inventory
+from carew_sql.inputs.tables import UserTable
+from carew_sql.inputs.workspace import Window, Workspace
 
 FORMAT_VERSION = 1
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError, suggestion
 
-from carew_sql.tables import UserTable, category, is_number
+from carew_sql.inputs.tables import UserTable, category, is_number
 
 OTHER_TABLES = ("weather", "yearly", "pipe_yearly", "unmatched")
 NO_FAILURES = pa.table({"pipe_id": pa.nulls(0), "failed_on": pa.nulls(0)})

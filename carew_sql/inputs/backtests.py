@@ -12,18 +12,16 @@ from carew_udfs.failures.forecasting import forecast_model
 from carew_udfs.failures.leaks import suspicions
 from carew_udfs.failures.records import Horizon, Records, years_after, years_before
 from carew_udfs.validation.backtesting import RULES, Ranking, Trial
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
-from carew_sql.arguments import CalendarYears, FirstDay, LastDay, Names, Seed
-from carew_sql.inventory import OTHER_TABLES, Inventory
-from carew_sql.saved_model import model_options
-from carew_sql.workspace import Window, Workspace
+from carew_sql.arguments import Arguments, CalendarYears, FirstDay, LastDay, Names, Seed
+from carew_sql.inputs.inventory import OTHER_TABLES, Inventory
+from carew_sql.inputs.saved_model import model_options
+from carew_sql.inputs.workspace import Window, Workspace
 
 
-class Setting(BaseModel):
+class Setting(Arguments):
     """The arguments that every backtest function takes."""
-
-    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 
     model: Names
     pipes: pa.Table
@@ -38,7 +36,7 @@ class Setting(BaseModel):
     records_to: LastDay = None
     missing_years: CalendarYears | None = None
     failure_type: str | None = None
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
     seed: Seed = 0
 
     def whole_records(self) -> Workspace:
@@ -109,9 +107,8 @@ class Backtest:
         """The models asked for, then the two rules."""
         records, covariates = self.training.records, self.setting.covariates
         names = [name for name in self.setting.model if name not in RULES]
-        return [
-            self.fit_and_rank(name, records, covariates)[1] for name in names
-        ] + self.trial.rules
+        models = [self.fit_and_rank(name, records, covariates)[1] for name in names]
+        return models + self.trial.rules
 
     def score_rows(self) -> list[dict[str, Any]]:
         """The scores of `rankings`, each model's with the notes of its fit."""

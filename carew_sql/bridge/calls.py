@@ -10,8 +10,8 @@ from carew_udfs.errors import InputError
 from pydantic import ConfigDict, ValidationError, validate_call
 
 from carew_sql.arguments import argument_error
+from carew_sql.bridge.watching import INTERRUPTED
 from carew_sql.functions import HANDLER_MODULES, Result
-from carew_sql.watching import INTERRUPTED
 
 ARROW_TYPES = {
     "bigint": pa.int64(),

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Bools
 from carew_udfs.errors import InputError, suggestion
 
-from carew_sql.criteria import Criteria
-from carew_sql.tables import UserTable
+from carew_sql.inputs.criteria import Criteria
+from carew_sql.inputs.tables import UserTable
 
 RULES = ("must", "never")
 

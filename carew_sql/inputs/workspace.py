@@ -16,10 +16,10 @@ from carew_udfs.failures.records import Records
 
 from carew_sql.building import Builder, build_order, inputs
 from carew_sql.database import scratch_database
-from carew_sql.inventory import Inventory
+from carew_sql.inputs.inventory import Inventory
+from carew_sql.inputs.model_tables import MODEL_TABLES, vanished_columns
+from carew_sql.inputs.tables import UserTable, category, is_covariate
 from carew_sql.loading.columns import KNOWN
-from carew_sql.side_tables import SIDE_TABLES, vanished_columns
-from carew_sql.tables import UserTable, category, is_covariate
 
 # What a model reads of each view, and the order of its rows. Any other is read whole.
 READS = {
@@ -215,10 +215,10 @@ class Workspace:
 
     def _build(self, name: str) -> None:
         existing = self.builder.existing
-        steps = [] if name in SIDE_TABLES else build_order([name], existing)
+        steps = [] if name in MODEL_TABLES else build_order([name], existing)
         needed = {name, *(table for step in steps for table in inputs(step))}
-        for side in needed & SIDE_TABLES.keys() - existing:
-            self.builder.register(side, SIDE_TABLES[side](self.inventory))
+        for side in needed & MODEL_TABLES.keys() - existing:
+            self.builder.register(side, MODEL_TABLES[side](self.inventory))
         self.builder.build(name)
 
     def _covariate(self, name: str) -> Covariate:

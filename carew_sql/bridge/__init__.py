@@ -13,8 +13,8 @@ from typing import Any
 import duckdb
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
-from carew_sql.macros import macros
-from carew_sql.watching import notice_interrupts
+from carew_sql.bridge.macros import macros
+from carew_sql.bridge.watching import notice_interrupts
 
 
 def add_functions(connection: duckdb.DuckDBPyConnection) -> None:
@@ -45,7 +45,7 @@ def _udf_name(macro: str) -> str:
 @cache  # DuckDB keeps no reference of its own once the connection that registered it is closed
 def _udf(macro: str, returns: str) -> Callable[[Any], Any]:
     def answer(calls: Any) -> Any:
-        from carew_sql.calls import answer_calls
+        from carew_sql.bridge.calls import answer_calls
 
         return answer_calls(macro.lstrip("_"), returns, calls)
 

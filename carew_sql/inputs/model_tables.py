@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Columns, Floats
 from carew_udfs.errors import InputError
 
-from carew_sql.inventory import Inventory
-from carew_sql.tables import UserTable
+from carew_sql.inputs.inventory import Inventory
+from carew_sql.inputs.tables import UserTable
 
 METRES_PER_DEGREE = 111_195
 
@@ -135,6 +135,6 @@ def _numbers(table: UserTable, name: str) -> pa.Array:
     return pc.if_else(pc.is_finite(values), values, None)
 
 
-SIDE_TABLES: dict[str, Callable[[Inventory], pa.Table]] = {
+MODEL_TABLES: dict[str, Callable[[Inventory], pa.Table]] = {
     make.__name__: make for make in (weather, yearly, pipe_yearly, protections, places, whole_log)
 }

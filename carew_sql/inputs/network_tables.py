@@ -10,9 +10,9 @@ from carew_udfs.hydraulics.network import Network, link_table
 from carew_udfs.hydraulics.repairs import LARGEST_P99_RATIO, USUAL_REPAIR_HOURS, Repairs
 from pydantic import Field
 
-from carew_sql.saved_network import source_of
-from carew_sql.sweeps import Hydraulics
-from carew_sql.tables import UserTable
+from carew_sql.inputs.saved_network import source_of
+from carew_sql.inputs.sweeps import Hydraulics
+from carew_sql.inputs.tables import UserTable
 
 
 def positions(wanted: list[str] | None, ids: list[str], kind: str) -> Ints:
@@ -50,6 +50,20 @@ def weights_of(node_weights: pa.Table | None, network: Network) -> Floats:
         table = UserTable("node_weights", node_weights)
         weights[rows_of(table, "node_id", network.node_ids, "node")] = table.amounts("weight")
     return weights
+
+
+def pressures_of(node_pressures: pa.Table | None, network: Network, **usual: float) -> list[Floats]:
+    """For each column in `usual`, every node's pressure: its own, or else the usual one."""
+    pressures = [np.full(len(network.node_ids), float(value)) for value in usual.values()]
+    if node_pressures is not None:
+        table = UserTable("node_pressures", node_pressures)
+        if not any(name in table for name in usual):
+            table.column(next(iter(usual)))
+        rows = rows_of(table, "node_id", network.node_ids, "node")
+        for name, values in zip(usual, pressures, strict=True):
+            own = table.with_optional(*usual).amounts(name, may_be_null=True)
+            values[rows] = np.where(np.isnan(own), values[rows], own)
+    return pressures
 
 
 def shares_of(weights: Floats) -> Floats:

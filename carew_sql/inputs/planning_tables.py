@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Floats, Ints
 from carew_udfs.errors import InputError
 
+from carew_sql.bridge.macros import macros
 from carew_sql.building import Builder
 from carew_sql.database import scratch_database
-from carew_sql.inventory import Inventory
-from carew_sql.macros import macros
-from carew_sql.tables import UserTable
-from carew_sql.workspace import Window, Workspace
+from carew_sql.inputs.inventory import Inventory
+from carew_sql.inputs.tables import UserTable
+from carew_sql.inputs.workspace import Window, Workspace
 
 USUAL_DIAMETER_MM = 150  # for an inventory that has none at all
 
@@ -27,8 +27,8 @@ def _default(macro: str) -> pa.Table:
         return connection.sql(f"from {macro}()").to_arrow_table()
 
 
-def or_default(role: str, table: pa.Table | None, macro: str | None = None) -> UserTable:
-    return UserTable(role, _default(macro or f"default_{role}") if table is None else table)
+def or_default(role: str, table: pa.Table | None) -> UserTable:
+    return UserTable(role, _default(f"default_{role}") if table is None else table)
 
 
 def this_year(pipes: pa.Table) -> int:

@@ -1,0 +1,1 @@
+"""What users pass to the SQL functions, checked and made ready for the numerics."""
