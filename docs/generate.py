@@ -16,17 +16,14 @@ from released.interface import functions, refreshed_town  # noqa: E402
 REFERENCE = """# SQL reference
 
 Every function, as `carew_functions()` lists them; `make docs` writes this page.
-    [Methods](methods.md) has
-the conventions, and leads to the page that explains each function's arguments.
+[Methods](methods.md) has the conventions, and leads to the pages that explain the arguments.
 """
 DICTIONARY = """# Data dictionary
 
-The tables of the schema `mart`; `make docs` writes this page from their comments,
-    which `meta.dictionary`
-also holds. `pipes` and `failures` have your other mapped columns too.
-    A table whose inputs are missing is left
-out: see [`[network]`](configuration.md#network), [`[plan]`](configuration.md#plan) and
-[`[utilnets]`](configuration.md#utilnets).
+The tables of the schema `mart`. `make docs` writes this page from their comments, which
+`meta.dictionary` also holds. `pipes` and `failures` have your other mapped columns too. Some tables
+need a [`[network]`](configuration.md#network), a [`[plan]`](configuration.md#plan) or a
+[`[utilnets]`](configuration.md#utilnets), and are left out without it.
 """
 
 

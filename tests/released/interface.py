@@ -9,6 +9,7 @@ import shutil
 import tempfile
 from dataclasses import fields
 from pathlib import Path
+from typing import get_args
 
 import sqlglot
 import typer.main
@@ -49,9 +50,13 @@ def functions(con):
 
 
 def _config():
-    for name, section in vars(config).items():
-        if isinstance(section, type) and issubclass(section, config.Section):
-            yield f"config {name}", [_key(*item) for item in section.model_fields.items()]
+    sections = {"carew.toml": config.Config}
+    for name, field in config.Config.model_fields.items():
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                sections[name] = kind
+    for name, section in sections.items():
+        yield f"config {name}", [_key(*item) for item in section.model_fields.items()]
     for name, columns in KNOWN.items():
         yield f"config {name}.columns", sorted(columns)
     for name, table in SMALL_TABLES.items():

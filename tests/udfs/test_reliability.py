@@ -241,7 +241,7 @@ def test_a_cut_set_has_the_junctions_pressure_before_and_after_the_tank(con, tmp
     row = one(
         con, "from aquarel_node_cut_sets('network', 'D', max_order := 1) where link_id = 'RA'"
     )
-    at_first = fresh_pressures(tmp_path / "model.inp", tmp_path, ["RA"], 25)[3]
+    at_first = 50 - 10.67 * 100 * (0.01 / 120) ** 1.852 / 0.2**4.871  # all 10 L/s come through TD
     assert (row["pressure_m"], row["empty_tanks_pressure_m"]) == pytest.approx((at_first, 0), 1e-4)
 
 

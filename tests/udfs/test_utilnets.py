@@ -91,7 +91,9 @@ def test_a_pipe_whose_year_of_failure_has_come_goes_first(pipe):
     pipe.execute("""
         insert into pipes select * replace ('b' as pipe_id, 3000 as length_m) from pipes;
         create view p as select *, if(pipe_id = 'a', 2, 1) as importance from pipes""")
-    chance = 1 - one(pipe, "from utilnets_survival(age_years := 200)")["survival"]
+    chance = (
+        1 - one(pipe, "from utilnets_survival(age_years := 90) where pipe_id = 'a'")["survival"]
+    )
     rows = pipe.sql("from utilnets('p', threshold := ?)", params=[chance]).df()
     assert rows.failure_year[1] < 2011 < rows.failure_year[0]
     assert list(rows.rehabilitation_rank) == [2, 1]

@@ -42,7 +42,7 @@ def test_calibration_and_coverage_by_hand(con):
         (3, 3),
     ]
     assert list(table.p_value < 0.001) == [True, False, False, False]
-    row = one(con, "from interval_coverage() where pipes = 'all'")
+    row = one(con, "from interval_coverage() where pipe_group = 'all'")
     assert (row["coverage"], row["below_share"], row["above_share"]) == (0.75, 0.125, 0.125)
 
 
