@@ -57,17 +57,21 @@ def _table(path: Path, encoding: str, delimiter: str | None, wanted: Collection[
         schema = pa.schema(
             [("row", pa.int64()), *((str(n), pa.string()) for n in range(len(headers)))]
         )
-        batches, short_rows = [], []
+        batches, short_rows, long_rows = [], [], []
         while batch := list(islice(rows, BATCH_ROWS)):
             numbers = [number for number, _ in batch]
             short_rows += [number for number, cells in batch if len(cells) < len(headers)]
+            long_rows += [number for number, cells in batch if len(cells) > len(headers)]
             columns = zip(*(_fitted(*row, len(headers), path) for row in batch), strict=True)
             batches.append(pa.record_batch([numbers, *columns], schema=schema))
     numbered, *texts = pa.Table.from_batches(batches, schema).columns
+    # If most rows end in a delimiter, that is the file's habit and tells of no shift.
+    doubts = [(row, "short_row") for row in short_rows]
+    doubts += [(row, "long_row") for row in long_rows if 2 * len(long_rows) <= len(numbered)]
     return replace(
         RawTable.of(path.name, headers, numbered, texts),
         file=path,
-        short_rows=short_rows,
+        uneven_rows=doubts,
         delimiter=delimiter,
     )
 

@@ -64,6 +64,8 @@ def read_dates(
     cells, first_year = cells.normalised(), source.two_digit_years_from or date.today().year - 99
     order, from_number = source.date_order or _order(cells), _number_reader(cells, source)
     short_years: dict[int, str] = {}
+    if source.date_order is None:
+        _require_no_swap(cells)
 
     def dated(year: str, month: int, day: str, text: str) -> date:
         if len(year) == 4:
@@ -181,6 +183,25 @@ def _from_serial(holds_years: bool, number: float) -> date | None:
         return None
     # Spreadsheets count a 29 February 1900, which never was.
     return SERIAL_ZERO + timedelta(number // 1 + (0 < number < 60))
+
+
+def _require_no_swap(cells: Cells) -> None:
+    """A spreadsheet set to the other order makes dates of those that it can, with day and month
+    swapped, and leaves the rest as text."""
+    texts, dates = (
+        [found for text in cells.distinct() if (found := pattern.fullmatch(text))]
+        for pattern in (THREE_PARTS, YEAR_FIRST)
+    )
+    doubtful = [found[0] for found in dates if found["m"] != found["d"]]
+    is_split_by_day = all(max(int(found[1]), int(found[3])) > 12 for found in texts) and all(
+        int(found["d"]) <= 12 for found in dates
+    )
+    if is_split_by_day and min(len(texts), len(doubtful)) >= 3:
+        raise InputError(
+            f"{cells.place}: days over 12 are text, as {texts[0][0]}, and all others are dates, as "
+            f"{doubtful[0]}. A spreadsheet has probably swapped the day and month of those. Export "
+            f"them again, or set date_order under [{cells.section}] to take them as they are."
+        )
 
 
 def _order(cells: Cells) -> str | None:

@@ -26,7 +26,7 @@ class RawTable:
     headers: list[str]
     table: pa.Table
     file: Path | None = None  # if one file holds all of it
-    short_rows: list[int] = field(default_factory=list)
+    uneven_rows: list[tuple[int, str]] = field(default_factory=list)  # row and reason
     # By folded header: the cells that were stored as numbers, and so have a decimal point.
     numbers: dict[str, pa.Array] = field(default_factory=dict)
     geometry: pa.Array | None = None  # as WKB

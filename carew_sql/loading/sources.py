@@ -144,10 +144,10 @@ def _stacked(name: str, parts: list[RawTable], wanted: Collection[str]) -> RawTa
     ]
     return replace(
         RawTable.of(name, [*headers.values(), "source_file", "file_row"], numbered, columns),
-        short_rows=[
-            start + row
+        uneven_rows=[
+            (start + row, reason)
             for part, start in zip(parts, starts, strict=False)
-            for row in part.short_rows
+            for row, reason in part.uneven_rows
         ],
         numbers={
             key: pa.concat_arrays(

@@ -38,6 +38,10 @@ EXAMPLES = {
     "date": "dates, such as 2019-04-03, 03/04/2019 or 2019",
     "years": "lists of years, such as 1990;1991",
 }
+UNEVEN = {
+    "short_row": "It has fewer values than the header; the last columns are taken as blank.",
+    "long_row": "It has more values than the header; an unquoted 1,200 would shift its columns.",
+}
 
 
 @dataclass(frozen=True)
@@ -123,10 +127,9 @@ class Staged:
 
     def doubts(self) -> list[dict[str, object]]:
         """Rows of `data_issues` for what was taken as it stood, but may not be as meant."""
-        short = "It has fewer values than the header; the last columns are taken as blank."
         found: list[dict[str, object]] = [
-            {"source_row": row, "reason": "short_row", "detail": short}
-            for row in self.raw.short_rows
+            {"source_row": row, "reason": reason, "detail": UNEVEN[reason]}
+            for row, reason in self.raw.uneven_rows
         ]
         found += [{"reason": reason, "detail": detail} for reason, detail in self.raw.remarks]
         for name, values in self.values.items():

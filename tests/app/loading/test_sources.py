@@ -136,6 +136,24 @@ def test_rows_and_columns_that_may_not_be_as_meant_are_listed(tmp_path):
     ]
 
 
+def test_a_row_that_an_unquoted_comma_has_shifted_is_listed(tmp_path):
+    con = load(tmp_path, "id,laid,length,matériau,note\n007,1960,1,200,CI,\n8,1971,20,CI,\n")
+    assert con.sql("select source_row from data_issues where reason = 'long_row'").fetchall() == [
+        (2,)
+    ]
+
+
+def test_dates_that_a_spreadsheet_has_half_swapped_are_refused(tmp_path):
+    days = ["1960-03-04", "1961-11-02", "1962-05-12", "13/04/1963", "28/02/1964", "19/12/1965"]
+    rows = "id,laid,length,matériau\n" + "".join(
+        f"{n},{day},9,CI\n" for n, day in enumerate(days, 8)
+    )
+    with pytest.raises(InputError, match="swapped the day and month"):
+        load(tmp_path, rows)
+    for content, settings in ((rows, 'date_order = "dmy"'), (rows.replace("05-12", "05-13"), "")):
+        assert len(load(tmp_path, content, settings).table("pipes")) == 6
+
+
 def test_where_orders_two_columns_by_their_values(tmp_path):
     rows = "id,laid,length,matériau,size\n007,1960,9,CI,80\n8,1960,500,CI,60\n"
     con = load(tmp_path, rows, 'where = "length < size"')

@@ -97,16 +97,8 @@ class Rows:
                     np.exp(-ago / FADING_YEARS) / chance[pipes] / min(OUTCOME_YEARS, len(years))
                 )
                 origin = np.full(len(pipes), np.datetime64(date(year, 1, 1)))
-                parts.append(
-                    (
-                        pipes,
-                        origin,
-                        np.full(len(pipes), ago),
-                        failures[pipes],
-                        expected[pipes],
-                        weights,
-                    )
-                )
+                before_end = np.full(len(pipes), ago)
+                parts.append((pipes, origin, before_end, failures[pipes], expected[pipes], weights))
         empty = (np.zeros(0, np.int64), np.zeros(0, "datetime64[D]"), *np.zeros((4, 0)))
         return cls(*(np.concatenate(column) for column in zip(empty, *parts, strict=True)))
 
@@ -123,12 +115,10 @@ def _tree_inputs(
     columns = [np.log(rates), totals["length_m"].clip(SHORTEST_M), totals["laying_year"]]
     for name, column in records.covariates(list(parameters["baseline"]["codings"])).items():
         if isinstance(column, Category):
-            position = {
-                v: i for i, v in enumerate(parameters["baseline"]["codings"][name]["levels"])
-            }
-            column = np.array([position.get(level, np.nan) for level in column.levels])[
-                column.codes
-            ]
+            levels = parameters["baseline"]["codings"][name]["levels"]
+            position = {level: number for number, level in enumerate(levels)}
+            by_level = np.array([position.get(level, np.nan) for level in column.levels])
+            column = by_level[column.codes]
         columns.append(column)
     age = totals["age_at_end_years"][pipes] - ago
     changing = [age, *found.ratios.values(), *found.others.values()]
