@@ -45,9 +45,8 @@ def read_numbers(cells: Cells, stated: str | None, elsewhere: str | None) -> pa.
     decimal = stated or decimal_mark(cells) or elsewhere
     if decimal in (None, UNSETTLED):
         pattern = rf"^[+-]?[1-9]\d*[,{'.' * (decimal == UNSETTLED)}]\d{{3}}$"
-        for value in cells.text.filter(pc.match_substring_regex(cells.text, pattern))[
-            :1
-        ].to_pylist():
+        doubtful = cells.text.filter(pc.match_substring_regex(cells.text, pattern))
+        for value in doubtful[:1].to_pylist():
             raise InputError(
                 f"{cells.place}, row {cells.row_of(value)}: {value} could be "
                 f"{re.sub('[.,]', '', value)} or {value.replace(',', '.')}, and no row settles it. "

@@ -15,6 +15,7 @@ from carew_sql.loading.lookups import StagedLookup
 from carew_sql.loading.staging import Staged
 
 LENGTH_DOUBT = 0.1
+SRID = r"(?i)^SRID=(?P<code>\d+);"  # how PostGIS starts its WKT
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,9 @@ def shapes_of(staged: Staged) -> Shapes | None:
     raw, crs = staged.raw, staged.raw.crs
     if "geometry_wkt" in staged.values:
         text = staged.values["geometry_wkt"]
-        codes = pc.struct_field(
-            pc.extract_regex(text, r"(?i)^SRID=(?P<code>\d+);"), "code"
-        ).drop_null()
-        values = shapely.from_wkt(
-            pc.replace_substring_regex(text, r"(?i)^SRID=\d+;", "").to_numpy(False),
-            on_invalid="ignore",
-        )
+        codes = pc.struct_field(pc.extract_regex(text, SRID), "code").drop_null()
+        plain = pc.replace_substring_regex(text, SRID, "").to_numpy(False)
+        values = shapely.from_wkt(plain, on_invalid="ignore")
         crs = codes[0].as_py() if len(codes) else crs
         if text.null_count < len(text) and shapely.is_missing(values).all():
             raise InputError(

@@ -8,13 +8,11 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from carew_udfs.errors import InputError, suggestion
 
 from carew_sql.config import File
 from carew_sql.loading.raw import RawTable, folded
+from carew_sql.loading.stacking import stacked_files
 
 GB = 10**9
 LARGEST_FILE, LARGEST_UNZIPPED, MOST_MEMBERS = 4 * GB, 8 * GB, 10_000
@@ -41,9 +39,8 @@ def read_source(folder: Path, section: str, source: File, wanted: Collection[str
         paths = [folder / name for name in names if not Path(name).name.startswith("~$")]
         if not paths:
             raise InputError(f"{path} matches no file. Check source under [{section}].")
-        return _stacked(
-            path.name, [_read_file(one, section, source, wanted) for one in paths], wanted
-        )
+        parts = [_read_file(one, section, source, wanted) for one in paths]
+        return stacked_files(path.name, parts, wanted)
     return _read_file(path, section, source, wanted)
 
 
@@ -114,51 +111,6 @@ def _read_archive(path: Path, section: str, source: File, wanted: Collection[str
         source = source.model_copy(update={"layer": None}) if named else source
         raw = _read_file((named or list(found.values()))[0], section, source, wanted)
     return replace(raw, name=path.name, file=path)
-
-
-def _stacked(name: str, parts: list[RawTable], wanted: Collection[str]) -> RawTable:
-    """Columns meet by name. `source_row` runs on, and two more columns say where each row was."""
-    headers = {
-        folded(header): header for part in reversed(parts) for header in part.headers if header
-    }
-    needed = headers.keys() & set(map(folded, wanted))
-    if len({part.crs for part in parts if part.geometry is not None}) > 1:
-        raise InputError(f"The files of {name} differ in their CRS. Export them all in one.")
-
-    def text(part: RawTable, key: str) -> pa.Array:
-        if key in needed or key in map(folded, part.headers):
-            return part.column(headers[key], f"the other files of {name} have it").combine_chunks()
-        return pa.nulls(len(part.table), pa.string())
-
-    rows = [part.table["source_row"].to_numpy() for part in parts]
-    starts = np.cumsum([0, *(own.max(initial=0) for own in rows)]).tolist()
-    columns = [pa.concat_arrays([text(part, key) for part in parts]) for key in headers]
-    columns.append(pa.concat_arrays([pa.repeat(part.name, len(part.table)) for part in parts]))
-    columns.append(pc.cast(np.concatenate(rows), pa.string()))
-    numbered = pa.array(
-        np.concatenate([own + start for own, start in zip(rows, starts, strict=False)])
-    )
-    shapes = [
-        pa.nulls(len(p.table), pa.large_binary()) if p.geometry is None else p.geometry
-        for p in parts
-    ]
-    return replace(
-        RawTable.of(name, [*headers.values(), "source_file", "file_row"], numbered, columns),
-        uneven_rows=[
-            (start + row, reason)
-            for part, start in zip(parts, starts, strict=False)
-            for row, reason in part.uneven_rows
-        ],
-        numbers={
-            key: pa.concat_arrays(
-                [p.numbers.get(key, pa.repeat(False, len(p.table))) for p in parts]
-            )
-            for key in {key for part in parts for key in part.numbers}
-        },
-        geometry=pa.concat_arrays(shapes) if any(p.geometry is not None for p in parts) else None,
-        crs=next((part.crs for part in parts if part.crs), None),
-        remarks=[remark for part in parts for remark in part.remarks],
-    )
 
 
 def best_of(file: str, kind: str, section: str, asked: str | None, scores: dict[str, int]) -> str:

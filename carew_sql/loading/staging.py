@@ -11,7 +11,7 @@ from carew_udfs.errors import InputError
 from carew_sql.config import Source
 from carew_sql.inputs.tables import require_no_slip
 from carew_sql.loading.cells import Cells, ids, materials, trimmed, year_lists
-from carew_sql.loading.columns import SMALL_TABLES, Known, known_columns
+from carew_sql.loading.columns import KNOWN, SMALL_TABLES, Known, known_columns
 from carew_sql.loading.dates import (
     PLACEHOLDER,
     is_year_only,
@@ -83,7 +83,7 @@ class Staged:
         return pa.table({"source_row": source_row, "is_selected": self.selected, **columns})
 
     def whole(self) -> pa.Table:
-        """Of a side table: the rows that `where` keeps, in which every value must be readable."""
+        """Of a small table: the rows that `where` keeps, in which every value must be readable."""
         for name, cells in self.cells.items():
             for text in cells.text.filter(self.values[name].is_null()).drop_null()[:1].to_pylist():
                 raise InputError(
@@ -133,16 +133,19 @@ class Staged:
         ]
         found += [{"reason": reason, "detail": detail} for reason, detail in self.raw.remarks]
         for name, values in self.values.items():
-            if values.type == pa.date32() and name not in known_columns(self.section):
+            if (
+                self.section == "pipes"
+                and values.type == pa.date32()
+                and name not in KNOWN["pipes"]
+            ):
                 detail = (
                     f"{name} under [{self.section}.columns] holds dates, and no model reads it. "
                     "If it is when a pipe was taken out of service, name it removed_on."
                 )
-                found += [{"reason": "unused_dates", "detail": detail}] * (self.section == "pipes")
+                found.append({"reason": "unused_dates", "detail": detail})
         if self.section in SMALL_TABLES:
-            left_out = self.raw.table["source_row"].filter(
-                pc.invert(self.selected.fill_null(False))
-            )
+            is_left_out = pc.invert(self.selected.fill_null(False))
+            left_out = self.raw.table["source_row"].filter(is_left_out)
             issue = {"reason": "excluded_by_where", "action": "set_aside"}
             found += [issue | {"source_row": row} for row in left_out.to_pylist()]
         return [{"source": self.section, "action": "kept"} | row for row in found]

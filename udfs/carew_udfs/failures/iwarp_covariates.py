@@ -43,13 +43,11 @@ def pipe_year_series(
     own = records.table("pipe_yearly")
     for name in sorted(own.keys() - {"pipe_id", "year"}):
         # After the records and the table's last year, that year's values hold.
-        last = records.source.table("pipe_yearly")["year"].max(
-            initial=records.source.records_to.year
-        )
+        given = records.source.table("pipe_yearly")["year"]
+        last = given.max(initial=records.source.records_to.year)
         held = np.minimum(years, last)
-        series[name] = _dense(own, name, len(records), np.arange(held[0], held[-1] + 1))[
-            :, held - held[0]
-        ]
+        dense = _dense(own, name, len(records), np.arange(held[0], held[-1] + 1))
+        series[name] = dense[:, held - held[0]]
     return series
 
 

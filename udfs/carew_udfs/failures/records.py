@@ -89,12 +89,10 @@ class Records:
         )
 
     def covariates(self, names: list[str]) -> dict[str, Covariate]:
-        return {
-            name: (self.replaced[name] if name in self.replaced else self.source.covariate(name))[
-                self.pipes
-            ]
-            for name in names
+        columns = {
+            n: self.replaced[n] if n in self.replaced else self.source.covariate(n) for n in names
         }
+        return {name: column[self.pipes] for name, column in columns.items()}
 
     def category(self, name: str) -> Category:
         """A column as a category, whatever its type."""
