@@ -57,6 +57,7 @@ Ids = Annotated[list[str], BeforeValidator(lambda value: [str(one) for one in li
 Pressure = Annotated[float, Field(ge=0, le=1000)]
 Hour = Annotated[float, Field(ge=0, le=24 * 366)]
 Money = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Budgets = Annotated[list[Money], BeforeValidator(listed), Field(min_length=1)]  # by year
 Rate = Annotated[float, Field(ge=0, le=1)]
 PlanYears = Annotated[int, Field(gt=0, le=100)]
 Weights = dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]]

@@ -137,7 +137,9 @@ def sql(
     file: Annotated[
         Path | None, typer.Option("--file", "-f", help="Read the query from a file.")
     ] = None,
-    output_format: Annotated[OutputFormat, typer.Option("--format")] = OutputFormat.table,
+    output_format: Annotated[
+        OutputFormat, typer.Option("--format", help="csv and json give only the last result.")
+    ] = OutputFormat.table,
     write: Annotated[bool, typer.Option("--write", help="Allow changes.")] = False,
 ) -> None:
     """Run a query with the carew functions, or open a prompt. Read-only unless --write."""
@@ -164,6 +166,13 @@ def main() -> None:
         app()
     except (InputError, OutsideError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        if "--json" in sys.argv:
-            print(json.dumps({"outcome": "failed", "error": str(error)}))
+        _print_failure(error)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        _print_failure(error)
+        raise
+
+
+def _print_failure(error: Exception) -> None:
+    if "--json" in sys.argv:
+        print(json.dumps({"outcome": "failed", "error": str(error)}))

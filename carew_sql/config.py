@@ -16,12 +16,12 @@ from pydantic import (
 )
 
 from carew_sql.arguments import (
+    Budgets,
     CalendarYear,
     CalendarYears,
     FirstDay,
     Hour,
     LastDay,
-    Money,
     Names,
     PlanYears,
     Pressure,
@@ -126,7 +126,7 @@ class Network(Section):
 
 
 class Plan(Section):
-    annual_budget: Money
+    annual_budget: Budgets
     years: PlanYears = 5
     project_by: str | None = None
     project_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 15_000

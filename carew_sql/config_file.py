@@ -24,6 +24,8 @@ def read_config(path: Path) -> Config:
             f"{path} cannot be read: {error.strerror}. Give the path of a carew.toml, "
             "or run `carew demo` to get one to copy."
         ) from None
+    if data[8:12] == b"DUCK":
+        raise InputError(f"{path} is a database. Give its config, such as carew.toml.")
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return config_of(tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig")), path)

@@ -1,6 +1,8 @@
 """Opening a database file, and naming things in SQL."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -18,11 +20,24 @@ def quoted(name: str) -> str:
 
 
 def check_file_name(path: Path) -> None:
+    if "?" in str(path.absolute()):
+        raise InputError(f"{path.absolute()}: DuckDB cannot write to a path with ?. Rename it.")
     if path.name.split(".")[0].lower() in (*SCHEMAS, "temp", "system"):
         raise InputError(
             f"{path.name}: DuckDB names a database after its file, and this name is a schema's "
             "too, which makes queries ambiguous. Choose another, such as carew.duckdb."
         )
+
+
+@contextmanager
+def damage_named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (duckdb.IOException, duckdb.SerializationException) as error:
+        raise InputError(
+            f"{path} is damaged: {str(error).splitlines()[0]}. Restore it from a backup, or "
+            "rename it and refresh to start anew."
+        ) from None
 
 
 def _check_is_database(path: Path) -> None:

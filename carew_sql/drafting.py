@@ -19,6 +19,7 @@ from carew_sql.postgres import SCHEMES, require_no_password
 
 LARGEST_MEDIAN_INCHES = 40
 ENDING = """
+# To join a street, coordinates or soil from another file, see [lookups.NAME] in the documentation.
 [forecast]
 years = 5
 

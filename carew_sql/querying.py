@@ -6,20 +6,39 @@ import math
 import sys
 from contextlib import suppress
 from decimal import Decimal
+from itertools import groupby, pairwise
 from typing import Any
 
 import duckdb
+import sqlglot
 from carew_udfs.errors import InputError
 
 from carew_sql.bridge.faults import mistakes_raised
 from carew_sql.spreadsheet_text import inert
 from carew_sql.terminal import console, table
 
+HELP = "End a query with ; and leave with .quit or Ctrl-D. Try .tables, or: from carew_functions();"
 SHOWN_ROWS = 200  # in a table on a terminal
 
 
-def run_query(connection: duckdb.DuckDBPyConnection, query: str, output_format: str) -> None:
-    """Run each statement, and print what the last one returns."""
+def run_query(connection: duckdb.DuckDBPyConnection, script: str, output_format: str) -> None:
+    """As tables, every statement's result is printed. CSV and JSON hold only the last."""
+    for statement in _statements(script) if output_format == "table" else [script]:
+        _run(connection, statement, output_format)
+
+
+def _statements(script: str) -> list[str]:
+    try:
+        tokens = sqlglot.tokenize(script, "duckdb")
+    except sqlglot.TokenError:
+        return [script]  # DuckDB will say what is wrong
+    runs = groupby(tokens, lambda token: token.token_type == sqlglot.TokenType.SEMICOLON)
+    ends = [next(run).end + 1 for is_end, run in runs if is_end] + [len(script)]
+    last = max((token.end for token in tokens), default=-1)
+    return [script[start:end] for start, end in pairwise([0, *ends]) if start <= last]
+
+
+def _run(connection: duckdb.DuckDBPyConnection, query: str, output_format: str) -> None:
     with mistakes_raised(duckdb.Error):
         relation = connection.sql(query)
         result = None if relation is None else relation.to_arrow_table()
@@ -38,14 +57,20 @@ def run_query(connection: duckdb.DuckDBPyConnection, query: str, output_format: 
 def prompt(connection: duckdb.DuckDBPyConnection, output_format: str) -> None:
     with suppress(ImportError):
         import readline  # noqa: F401  (it gives input() its history and editing)
-    print("End a query with ; and leave with .quit or Ctrl-D. Try: from carew_functions();")
+    print(HELP)
     pending = ""
     while True:
         try:
             pending += input("  ...> " if pending else "carew> ") + "\n"
-            if pending.strip().rstrip(";") in (".quit", ".exit", "quit", "exit"):
+            word = pending.strip().rstrip(";").lower()
+            if word.lstrip(".") in ("quit", "exit"):
                 return
-            if pending.rstrip().endswith(";") or not pending.strip():
+            if word == ".tables":
+                pending = "select schema, name from (show all tables) where not temporary;"
+            if word != ".tables" and (word == "help" or word.startswith(".")):
+                pending = ""
+                print(HELP)
+            elif pending.rstrip().endswith(";") or not pending.strip():
                 query, pending = pending, ""
                 if query.strip():
                     run_query(connection, query, output_format)

@@ -1,8 +1,11 @@
 """Putting a new file in an old one's place."""
 
+import os
+import shutil
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -27,6 +30,13 @@ def replace_file(new: Path, old: Path, unchanged_since: int | None = None) -> No
         f"{old} cannot be replaced while a program has it open, and is unchanged. Close it there "
         "and try again, or let that program read a published copy."
     )
+
+
+def copy_rights(original: Path, copy: Path) -> None:
+    shutil.copymode(original, copy)
+    for owner in (original.stat().st_uid, -1) if sys.platform != "win32" else ():
+        with suppress(PermissionError):
+            os.chown(copy, owner, original.stat().st_gid)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ import duckdb
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from carew_sql.bridge.macros import macros
+from carew_sql.bridge.stored_defaults import macros_for
 from carew_sql.bridge.watching import notice_interrupts
 
 
@@ -35,7 +36,7 @@ def add_functions(connection: duckdb.DuckDBPyConnection) -> None:
                 null_handling=FunctionNullHandling.SPECIAL,
                 side_effects=True,  # or it would run at EXPLAIN, and once per use of its result
             )
-    connection.execute(";\n".join(macro.sql for macro in macros()))
+    connection.execute(";\n".join(macro.sql for macro in macros_for(connection)))
 
 
 def _udf_name(macro: str) -> str:

@@ -1,7 +1,7 @@
 """The files in sql/functions: one macro each, with its help in the leading comment."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from graphlib import TopologicalSorter
 
@@ -15,6 +15,17 @@ class Macro:
     arguments: str
     help: str
     returns: str | None  # the columns of its Python function, if it has one
+
+    def has_default(self, argument: str) -> bool:
+        return f" {argument} := " in f" {self.arguments}"
+
+    def with_defaults(self, literals: dict[str, str]) -> "Macro":
+        def chosen(found: re.Match[str]) -> str:
+            return f"{found[1]} := {literals.get(found[1], found[2])}"
+
+        signature, start, body = self.sql.partition(" as table")
+        signature = re.sub(r"(\w+) := (\[.*?\]|[^,)\s]+)", chosen, signature)
+        return replace(self, sql=signature + start + body)
 
 
 @cache

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 from carew_udfs.failures.catalogue import model_named
+from carew_udfs.failures.choice import EVERY_COLUMN
 from carew_udfs.failures.fitting import fit_model
 from carew_udfs.failures.leaks import suspicions
 
@@ -37,6 +38,10 @@ def fit(
     fitted = fit_model(
         chosen, workspace.require_whole_window().records, covariates, strata, options
     )
+    if EVERY_COLUMN not in chosen.own_covariates:  # such a model has screened them itself
+        names = [name for name in fitted.covariates if workspace.has(name)]
+        found = suspicions(workspace.records.watched(), names)
+        fitted.notes.extend(one.warning for one in found if one.warning)
     return [model_row(chosen, fitted, workspace, failure_type, options)]
 
 

@@ -71,7 +71,7 @@ def forecast(**arguments: Any) -> Result:
         "failures_p05": low,
         "failures_p50": median,
         "failures_p95": high,
-        "note": run.found.note_of_each(),
+        "notes": run.found.note_of_each(),
     }
 
 
@@ -92,10 +92,13 @@ def forecast_totals(
     groupings = {division.column: division.of(run.found.records) for division in divisions}
     variation = YearVariation.of(run.workspace.records) if year_variation else None
     periods = [slice(n, n + 1) for n in range(len(years))] if per_year else [slice(0, len(years))]
+    counts = {sentence: pipes.sum() for sentence, pipes in run.found.notes.items()}
+    notes = [f"{n:,} of {len(run.pipe_ids):,} pipes: {text}" for text, n in counts.items() if n]
     return stacked(
         group_totals(run.found, groups, steps, variation)
         | run.period(steps.start, steps.stop)
         | {"year": years[steps.start] if per_year else None, "grouped_by": column}
+        | {"notes": "\n".join(notes) or None}
         for column, groups in groupings.items()
         for steps in periods
     )

@@ -184,5 +184,5 @@ def markov_scenarios(
         note = (
             "The data do not settle the whole curve, so the failures of renewed pipes are a guess."
         )
-    shared = {"year": horizon.years, "note": note}
+    shared = {"year": horizon.years, "notes": note}
     return stacked(table | shared | {"hypothesis": name} for name, table in found.items())

@@ -16,7 +16,7 @@ from carew_udfs.planning.knapsack import Knapsack
 from carew_udfs.planning.programme import NOT_CHOSEN, Candidates, Policy, Unaffordable, in_order
 from pydantic import BeforeValidator, Field
 
-from carew_sql.arguments import Money, Rate, Seed, listed
+from carew_sql.arguments import Budgets, Money, Rate, Seed, listed
 from carew_sql.functions import Result
 from carew_sql.inputs.constraints import allowed_options
 from carew_sql.inputs.criteria import Appraisal, Criteria
@@ -48,12 +48,21 @@ def rehabilitation_criteria(failure_growth: Rate, **arguments: Any) -> Result:
 
 
 class Plan(Appraisal):
-    annual_budget: Money
+    annual_budget: Budgets
     project_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 15_000
     constraints: pa.Table | None = None
     failures: pa.Table | None = None
     max_gap: Rate = 0.0005
     seed: Seed = 0
+
+    def budgets(self) -> Floats:
+        """For each year. The last that is given holds from then on."""
+        if len(self.annual_budget) > self.years:
+            raise InputError(
+                f"annual_budget has {len(self.annual_budget)} amounts, and years is {self.years}. "
+                "Raise years, or shorten the list."
+            )
+        return np.take(self.annual_budget, np.arange(self.years), mode="clip")
 
 
 @dataclass(frozen=True)
@@ -108,10 +117,10 @@ class Planner:
             assets.values("forecasts", plan.forecasts, "past_failure_count")["past_failure_count"]
         )
 
-    def rows(self, name: PolicyName, budget: float) -> dict[str, Any]:
+    def rows(self, name: PolicyName, factor: float = 1) -> dict[str, Any]:
         """The programme. Each pipe's cost includes its share of its project's."""
         criteria, candidates = self.criteria, self.candidates
-        years, gaps = candidates.programme(budget, self.policy(name))
+        years, gaps = candidates.programme(factor * self.plan.budgets(), self.policy(name))
         rows = np.flatnonzero(years != NOT_CHOSEN)
         rows = rows[np.lexsort([candidates.project_of_pipe[criteria.pipe[rows]], years[rows]])]
         pipes, cost = criteria.pipe[rows], candidates.cost[rows]
@@ -147,8 +156,7 @@ def _shares(amount: float, costs: Floats, jobs: Ints) -> Floats:
 
 
 def programme(policy: PolicyName, **arguments: Any) -> Result:
-    planner = Planner.of(Plan(**arguments))
-    return planner.rows(policy, planner.plan.annual_budget)
+    return Planner.of(Plan(**arguments)).rows(policy)
 
 
 def programme_benefits(
@@ -164,11 +172,12 @@ def _totals(
     planner: Planner, policies: list[PolicyName], factors: list[float]
 ) -> Iterator[dict[str, Any]]:
     for policy in policies:
-        for budget in (factor * planner.plan.annual_budget for factor in factors):
+        for factor in factors:
+            budget = factor * planner.plan.budgets().mean()
             try:
-                rows = planner.rows(policy, budget)
+                rows = planner.rows(policy, factor)
             except Unaffordable:
-                if budget >= planner.plan.annual_budget:
+                if factor >= 1:
                     raise
                 yield defaultdict(lambda: None, policy=policy, annual_budget=budget)
                 continue

@@ -105,9 +105,9 @@ def renewal_scenarios(
     mains = Mains(
         records.km, horizon.origins, 1000 * records.km * per_m, repair_cost, kept, as_new, curves
     )
-    shared = {"year": horizon.years, "note": " ".join(notes)}
+    shared = {"year": horizon.years, "notes": " ".join(notes)}
     return stacked(
-        scenario(mains, policy) | shared | {"scenario": name}
+        scenario(mains, policy) | shared | {"policy": name}
         for name, policy in policies(mains, renewal_rate).items()
     )
 

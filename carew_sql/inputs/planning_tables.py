@@ -72,8 +72,9 @@ class Assets:
         found = self.inventory.numbers(ids)
         if found.null_count:
             raise InputError(
-                f"The {table.role} table names {found.null_count} pipes that the pipes table does "
-                f'not have, such as "{ids.filter(found.is_null())[0]}". Correct their pipe_id, or '
+                f"The {table.role} table names pipes that the pipes table does "
+                f'not have, such as "{ids.filter(found.is_null())[0]}" ({found.null_count} in '
+                f"all). Correct their pipe_id, or "
                 "filter them out."
             )
         numbers: Ints = found.to_numpy()

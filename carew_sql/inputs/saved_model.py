@@ -86,7 +86,10 @@ class SavedModel:
                 "create table m as from fit_nhpp()."
             )
         if len(row) != 1:
-            raise InputError(f"A model is one row, and this table has {len(row)}. Pass just one.")
+            raise InputError(
+                f"A model is one row, and this table has {len(row)}. Pass just one, such "
+                f"as a view of mart.models where is_selected."
+            )
         if (version := row.floats("format_version")[0]) > FORMAT_VERSION:
             raise InputError(
                 f"This model has format {version:g}, and this carew-sql reads up to "

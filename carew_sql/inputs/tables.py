@@ -28,7 +28,9 @@ def is_covariate(kind: pa.DataType) -> bool:
 def require_no_slip(table: str, unused: Collection[str], absent: Collection[str]) -> None:
     """A misspelt optional column would be ignored, and its default taken."""
     for name in unused:
-        for meant in get_close_matches(name.lower(), sorted(absent), n=1, cutoff=0.85):
+        close = get_close_matches(name.lower(), sorted(absent), n=1, cutoff=0.85)
+        ending = [one for one in absent if name.lower().endswith(f"_{one}") and "_per_" not in name]
+        for meant in close + ending:
             raise InputError(
                 f'{table} has a column "{name}", which is not read. Did you mean "{meant}"? '
                 "Rename it, or leave it out."

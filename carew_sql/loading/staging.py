@@ -172,6 +172,9 @@ def stage(
             header for header in raw.headers if folded(header) not in map(folded, columns.values())
         ]
         require_no_slip(raw.name, unused, wanted.keys() - columns.keys())
+        if unused:
+            detail = f"{raw.name} has columns that [{section}] does not read: {', '.join(unused)}."
+            raw.remarks.append(("unread_columns", detail))
         source = source.model_copy(update={"columns": columns})
     found = {
         name: raw.column(header, f"{name} under [{section}.columns]")

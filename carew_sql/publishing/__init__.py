@@ -1,6 +1,8 @@
 """Copies of the mart for BI tools, GIS and people."""
 
-import tempfile
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -10,9 +12,9 @@ from carew_sql.building import mart_tables
 from carew_sql.config import Target
 from carew_sql.postgres import SCHEMES
 from carew_sql.publishing.mart import opened_mart
-from carew_sql.replacing import faults_named, replace_file
+from carew_sql.replacing import copy_rights, faults_named, replace_file
 
-# For each format: its files' suffix, and the module that has a function `write` for it.
+# For each format: its files' suffix, and the module with its `foreign_content` and `write`.
 FORMATS = {
     "parquet": (None, "publishing.parquet_files"),
     "csv": (None, "publishing.csv_files"),
@@ -33,6 +35,8 @@ def check_target(target: Target) -> str:
             f"The format to publish to {target.to} is not known. End its name in .xlsx, .gpkg or "
             f".html, or for a folder give its format. {suggestion(name or '', FORMATS)}"
         )
+    if (suffix := FORMATS[name][0]) and Path(target.to).suffix.lower() != suffix:
+        raise InputError(f"{target.to} would be a {suffix} file. End its name in that.")
     return name
 
 
@@ -48,16 +52,31 @@ def publish(database: Path, target: Target, folder: Path = Path()) -> str:
         path, (suffix, module) = folder / target.to, FORMATS[name]
         writer, place = import_module(f"carew_sql.{module}"), path.parent if suffix else path
         with faults_named(path):
-            if not writer.may_replace(path):
+            if theirs := writer.foreign_content(path):
                 raise InputError(
-                    f"{path} holds something that carew-sql did not write, and is left alone. "
-                    "Publish to another name."
+                    f"{path} holds {theirs}, which carew-sql did not write, and is left alone. "
+                    "Move that away, or publish to another name."
                 )
-            place.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".carew-", dir=place) as scratch:
-                writer.write(mart, Path(scratch) / (f"mart{suffix}" if suffix else ""))
-                for new in sorted(Path(scratch).iterdir()):
-                    replace_file(new, path if suffix else path / new.name)
+            with _scratch(place / f".{path.name}.publishing") as scratch:
+                writer.write(mart, scratch / (f"mart{suffix}" if suffix else ""))
+                if name == "geopackage" and path.exists():
+                    writer.keep_styles(path, scratch / f"mart{suffix}")
+                for new in sorted(scratch.iterdir()):
+                    old = path if suffix else path / new.name
+                    if old.exists():
+                        copy_rights(old, new)
+                    replace_file(new, old)
             for table in () if suffix else set(mart_tables()) - set(mart.names):
                 (path / f"{table}.{name}").unlink(missing_ok=True)  # of an earlier mart
     return str(path)
+
+
+@contextmanager
+def _scratch(folder: Path) -> Iterator[Path]:
+    """Its name is always the same, so what a killed run left there is cleared by the next."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -3,12 +3,12 @@
 import csv
 from pathlib import Path
 
-from carew_sql.publishing.mart import Mart, is_our_folder
+from carew_sql.publishing.mart import Mart, foreign_files
 from carew_sql.spreadsheet_text import inert
 
 
-def may_replace(folder: Path) -> bool:
-    return is_our_folder(folder, ".csv")
+def foreign_content(folder: Path) -> str | None:
+    return foreign_files(folder, ".csv")
 
 
 def write(mart: Mart, folder: Path) -> None:

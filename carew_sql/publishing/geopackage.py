@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyogrio
 import shapely
+from carew_udfs.errors import InputError
 
-from carew_sql.publishing.mart import DICTIONARY, Mart
+from carew_sql.publishing.mart import Mart, foreign_tables
 
 JOINED = {
     "pipe_forecasts": (
@@ -21,28 +22,49 @@ JOINED = {
     "pipe_risks": "supply_risk_rank, hci, unsupplied_m3_per_year",
     "programme": "year as programme_year, method as programme_method, cost as programme_cost",
 }
+STYLES = "layer_styles"  # where QGIS saves them
 OWN_NAMES = {"FID": "carew_fid", "GEOMETRY_NAME": "carew_shape"}  # which no mapped column has
 
 
-def may_replace(path: Path) -> bool:
-    if not path.exists():
-        return True
+def _layers(path: Path) -> set[str]:
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as file:
-            return bool(
-                file.execute("select 1 from sqlite_master where name = ?", [DICTIONARY]).fetchall()
-            )
+            return {name for (name,) in file.execute("select table_name from gpkg_contents")}
     except sqlite3.Error:
-        return False
+        return set()
+
+
+def foreign_content(path: Path) -> str | None:
+    if any(path.with_name(f"{path.name}-{log}").exists() for log in ("wal", "journal")):
+        # SQLite would apply the old file's log to the new file.
+        raise InputError(f"{path} is open for editing, and is unchanged. Close it in the GIS.")
+    return foreign_tables(_layers(path) - {STYLES}) if path.exists() else None
+
+
+def keep_styles(old: Path, new: Path) -> None:
+    if STYLES in _layers(old):
+        with closing(sqlite3.connect(new)) as file:
+            file.execute("attach ? as old", [str(old)])
+            [(create,)] = file.execute("select sql from old.sqlite_master where name = ?", [STYLES])
+            file.execute(create)
+            file.execute(f"insert into {STYLES} select * from old.{STYLES}")
+            contents = "select * from old.gpkg_contents where table_name = ?"
+            file.execute(f"insert into gpkg_contents {contents}", [STYLES])
+            file.commit()
 
 
 def write(mart: Mart, path: Path) -> None:
-    joins = "".join(
-        f" left join (select pipe_id, {columns} from mart.{name}) as {name} using (pipe_id)"
-        for name, columns in JOINED.items()
-        if name in mart.names
-    )
-    pipes = mart.connection.sql(f"from (from mart.pipes {joins} order by pipe_id)").to_arrow_table()
+    pipes = mart.connection.sql("from mart.pipes order by pipe_id").to_arrow_table()
+    for name in (name for name in JOINED if name in mart.names):
+        results = mart.connection.sql(
+            f"select {JOINED[name]} from (select pipe_id from mart.pipes) "
+            f"left join mart.{name} using (pipe_id) order by pipe_id"
+        ).to_arrow_table()
+        pipes = pipes.rename_columns(
+            [f"{own}_mapped" if own in results.column_names else own for own in pipes.column_names]
+        )
+        for column in results.column_names:
+            pipes = pipes.append_column(column, results[column])
     [(crs,)] = mart.connection.sql("select crs from mart.overview").fetchall()
     # GDAL's path must be plain, so the file is made elsewhere.
     with tempfile.TemporaryDirectory(prefix="carew-") as folder, warnings.catch_warnings():

@@ -1,6 +1,6 @@
 """The mart of a database, as the publishers read it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,8 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 
-from carew_sql.database import open_database, quoted
+from carew_sql.building import mart_tables
+from carew_sql.database import damage_named, open_database, quoted
 from carew_sql.formats import format_of
 
 DICTIONARY = "carew_dictionary"  # which also marks a copy as ours
@@ -38,7 +39,9 @@ class Mart:
 @contextmanager
 def opened_mart(database: Path) -> Iterator[Mart]:
     with open_database(database, read_only=True) as connection:
-        if format_of(connection, database) is None:
+        with damage_named(database):
+            version = format_of(connection, database)
+        if version is None:
             raise InputError(f"{database} has no mart. `carew refresh` makes one.")
         dictionary = (
             "from meta.dictionary where table_name in (select table_name "
@@ -47,8 +50,17 @@ def opened_mart(database: Path) -> Iterator[Mart]:
         yield Mart(connection, connection.sql(dictionary).to_arrow_table())
 
 
-def is_our_folder(folder: Path, suffix: str) -> bool:
-    """It has no files of this kind, or has our dictionary among them."""
-    if folder.is_dir():
-        return (folder / f"{DICTIONARY}{suffix}").exists() or not any(folder.glob(f"*{suffix}"))
-    return not folder.exists()
+def foreign_files(folder: Path, suffix: str) -> str | None:
+    """A file of this kind, unless our dictionary is among them."""
+    if folder.is_file():
+        return "something"
+    if (folder / f"{DICTIONARY}{suffix}").exists():
+        return None
+    return next((path.name for path in folder.glob(f"*{suffix}")), None)
+
+
+def foreign_tables(names: Collection[str]) -> str | None:
+    """Of the sheets or layers of one file."""
+    if DICTIONARY not in names:
+        return "something"
+    return ", ".join(sorted(set(names) - {DICTIONARY, *mart_tables()})) or None

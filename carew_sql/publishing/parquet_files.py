@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from carew_sql.publishing.mart import Mart, is_our_folder
+from carew_sql.publishing.mart import Mart, foreign_files
 
 
-def may_replace(folder: Path) -> bool:
-    return is_our_folder(folder, ".parquet")
+def foreign_content(folder: Path) -> str | None:
+    return foreign_files(folder, ".parquet")
 
 
 def write(mart: Mart, folder: Path) -> None:

@@ -10,10 +10,11 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 from sqlglot import exp
 
+from carew_sql.building import mart_tables
 from carew_sql.config import Target
 from carew_sql.database import quoted
 from carew_sql.postgres import postgres
-from carew_sql.publishing.mart import Mart
+from carew_sql.publishing.mart import DICTIONARY, Mart
 
 MARK = "Published by carew-sql."
 LONGEST_NAME = 63
@@ -26,10 +27,18 @@ TYPES = {
 EXISTING = """
     select relname, relkind = 'r' and coalesce(obj_description(oid, 'pg_class'), '') like %s
     from pg_class where relnamespace = to_regnamespace(%s)"""
-COLUMNS = (
-    "select attname, format_type(atttypid, atttypmod) from pg_attribute "
-    "where attrelid = to_regclass(%s) and attnum > 0 and not attisdropped"
-)
+COLUMNS = """
+    select attname, format_type(atttypid, atttypmod) from pg_attribute
+    where attrelid = to_regclass(%s) and attnum > 0 and not attisdropped and attgenerated = ''"""
+STRICT_KEYS = """
+    select conname, conrelid::regclass::text from pg_constraint
+    where confrelid = to_regclass(%s) and not (condeferrable and confdeltype = 'a')"""
+VIEWS = """
+    select ev_class::regclass::text
+    from pg_depend
+    join pg_rewrite on pg_rewrite.oid = objid and classid = 'pg_rewrite'::regclass
+    join pg_attribute on (attrelid, attnum) = (refobjid, refobjsubid)
+    where refobjid = to_regclass(%s) and attname = %s"""
 
 
 def publish_to_postgres(mart: Mart, target: Target) -> None:
@@ -43,13 +52,39 @@ def publish_to_postgres(mart: Mart, target: Target) -> None:
         if theirs := [name for name in mart.names if not existing.get(name, True)]:
             raise InputError(
                 f"The schema {schema} already has {', '.join(theirs)}, which carew-sql did not "
-                "publish. Rename what is there, or publish to another schema."
+                f'publish, or whose comment no longer ends in "{MARK}" Rename what is there, or '
+                "publish to another schema."
             )
-        for name, is_ours in existing.items():
-            if is_ours:  # also one that the mart no longer has, so that no stale result is left
-                connection.execute(f"delete from {schema}.{quoted(name)}")
+        # A table that the mart no longer has is emptied too, so that no stale result is left.
+        ours = [name for name in (*mart_tables(), DICTIONARY) if existing.get(name)]
+        for name in ours:
+            _require_no_loss(connection, schema, name, DICTIONARY in ours)
+        connection.execute("set constraints all deferred")
+        for name in ours:
+            connection.execute(f"delete from {schema}.{quoted(name)}")
         for name in mart.names:
             _fill(connection, mart, name, f"{schema}.{quoted(name)}")
+
+
+def _require_no_loss(connection: Any, schema: str, name: str, has_dictionary: bool) -> None:
+    """Emptying the table must take nothing of the user's with it."""
+    table = f"{schema}.{quoted(name)}"
+    for key, owner in connection.execute(STRICT_KEYS, [table]):
+        raise InputError(
+            f"The foreign key {key} of {owner} refers to {table}, which is emptied and filled "
+            "again. Drop it, or make it `on delete no action deferrable`."
+        )
+    if name == DICTIONARY or not has_dictionary:
+        return
+    listed = f"select column_name from {schema}.{DICTIONARY} where table_name = %s"
+    published = {column for (column,) in connection.execute(listed, [name])}
+    for column in dict(connection.execute(COLUMNS, [table]).fetchall()).keys() - published:
+        filled = f"select from {table} where {quoted(column)} is not null limit 1"
+        if connection.execute(filled).rowcount:
+            raise InputError(
+                f"{table} has your column {column}, whose values would be lost. Keep them in a "
+                "table of your own, and drop the column."
+            )
 
 
 def _fill(connection: Any, mart: Mart, name: str, table: str) -> None:
@@ -65,6 +100,11 @@ def _fill(connection: Any, mart: Mart, name: str, table: str) -> None:
         if field.name not in present:
             connection.execute(f"alter table {table} add column {column} {kind}")
         elif present[field.name] != kind:
+            for (view,) in connection.execute(VIEWS, [table, field.name]):
+                raise InputError(
+                    f"{field.name} of {table} is now {kind}, and PostgreSQL cannot change that "
+                    f"under the view {view}. Drop the view, publish, and create it again."
+                )
             connection.execute(f"alter table {table} alter column {column} type {kind} using null")
     entries = [row for row in mart.dictionary.to_pylist() if row["table_name"] == name]
     comments = {f"table {table}": " ".join([*(row["table_comment"] for row in entries[:1]), MARK])}

@@ -1,26 +1,28 @@
 """An Excel workbook with a sheet for each table."""
 
-import zipfile
+import re
 from datetime import date
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
+from python_calamine import CalamineError, CalamineWorkbook
 
-from carew_sql.publishing.mart import DICTIONARY, Mart
+from carew_sql.publishing.mart import Mart, foreign_tables
 
 MOST_ROWS, LONGEST_TEXT = 1_048_575, 32_767
 TOO_LONG = "(too long for a cell; see the database)"
 
 
-def may_replace(path: Path) -> bool:
-    if not zipfile.is_zipfile(path):
-        return not path.exists()
-    with zipfile.ZipFile(path) as book:
-        return "xl/workbook.xml" in book.namelist() and DICTIONARY.encode() in book.read(
-            "xl/workbook.xml"
-        )
+def foreign_content(path: Path) -> str | None:
+    if not path.exists():
+        return None
+    try:
+        with CalamineWorkbook.from_path(path) as book:
+            return foreign_tables([re.sub(r" \d+$", "", name) for name in book.sheet_names])
+    except CalamineError:
+        return "something"
 
 
 def write(mart: Mart, path: Path) -> None:

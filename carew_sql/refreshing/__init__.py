@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from carew_udfs.errors import InputError
+from carew_udfs.errors import InputError, OutsideError
 
 from carew_sql.bridge import add_functions as add_functions
 from carew_sql.building import mart_tables as mart_tables
@@ -83,11 +83,25 @@ def run_refresh(
         finally:
             if run.outcome == "succeeded" or not site.database.exists():
                 journal.path.unlink(missing_ok=True)
-        published = []
-        for target in config.publish:
-            progress(f"Publishing to {target.to}")
-            try:
-                published.append(publish(database, target, folder))
-            except InputError as error:
-                raise InputError(f"{database} was refreshed, but not published. {error}") from None
+        published = _published(config, database, folder, progress)
     return replace(summary, database=database, published=published)
+
+
+def _published(
+    config: Config, database: Path, folder: Path, progress: Callable[[str], None]
+) -> list[str]:
+    """One target's fault does not leave the others stale."""
+    places, faults = [], []
+    for target in config.publish:
+        progress(f"Publishing to {target.to}")
+        try:
+            places.append(publish(database, target, folder))
+        except (InputError, OutsideError) as error:
+            faults.append(error)
+    if faults:
+        done = (
+            f"{database} was refreshed, and published to {len(places)} of "
+            f"{len(config.publish)} targets."
+        )
+        raise type(faults[0])("\n".join([done, *map(str, faults)]))
+    return places

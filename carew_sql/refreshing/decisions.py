@@ -9,6 +9,7 @@ from carew_udfs.errors import FitError
 from carew_sql.cleaning import Cleaned
 from carew_sql.config import Plan, Utilnets
 from carew_sql.inputs.planning_tables import USUAL_DIAMETER_MM
+from carew_sql.refreshing.defaults import iron_arguments, plan_arguments
 from carew_sql.refreshing.statements import execute, named
 
 BUDGET_FACTORS = [0.25, 0.5, 2, 4]
@@ -24,15 +25,10 @@ class Decisions:
     progress: Callable[[str], None]
 
     def plan(self, plan: Plan) -> None:
-        connection, pipes = self.cleaned.connection, self.cleaned.sources["pipes"].values
-        shared = self._tables("methods", "repair_costs", "marks", "road_works") | self._customers()
-        shared |= plan.model_dump(include={"years", "discount_rate"})
-        shared["project_by"] = plan.project_by or ("street" if "street" in pipes else None)
-        shared["weights"] = plan.weights or None
-        if "mart.pipe_risks" in self.cleaned.builder.built:
-            shared["risks"] = "mart.pipe_risks"
-        arguments = shared | self._tables("constraints")
-        arguments |= plan.model_dump(include={"annual_budget", "project_cost"})
+        connection, given = self.cleaned.connection, plan_arguments(self.cleaned, plan)
+        shared, arguments = given["rehabilitation_criteria"], given["programme"]
+        arguments |= {"annual_budget": plan.annual_budget}
+        self._warn_of_unknown_customers()
 
         self.progress("Choosing the programme")
         self._call("create table chosen as", "programme", arguments)
@@ -42,9 +38,7 @@ class Decisions:
 
         self.progress("Looking decades ahead")
         connection.execute("create view selected_fit as from fits where is_selected")
-        ahead = self._tables("methods", "repair_costs", "lifetimes", "yearly")
-        ahead |= plan.model_dump(include={"renewal_rate", "new_material"})
-        ahead |= {"model": "selected_fit", "years": plan.scenario_years}
+        ahead = given["renewal_scenarios"] | {"model": "selected_fit"}
         try:
             self._call("create table scenarios as", "renewal_scenarios", ahead)
             [(shared["failure_growth"],)] = execute(connection, GROWTH)
@@ -63,11 +57,9 @@ class Decisions:
             )
             from pipes
             join checked_pipes as checked using (pipe_id)""")
-        tables = self._tables("iron_rules", "iron_parameters", "methods")
-        arguments = utilnets.model_dump() | tables | {"pipes": "pipes_as_given"}
-        arguments["annual_budget"] = plan.annual_budget if plan else None
+        arguments = iron_arguments(self.cleaned, utilnets, plan) | {"pipes": "pipes_as_given"}
         self._call("create table lives as", "utilnets", arguments)
-        if "iron_parameters" not in tables:
+        if "iron_parameters" not in arguments:
             self.cleaned.builder.build("pipe_years")
             [(expected, seen)] = execute(self.cleaned.connection, YEARLY_FAILURES)
             self.warnings.append(
@@ -75,24 +67,15 @@ class Decisions:
                 f"where {seen or 0:.1f} were recorded. Calibrate them under [iron_parameters]."
             )
 
-    def _tables(self, *names: str) -> dict[str, Any]:
-        return {name: name for name in names if name in self.cleaned.sources}
-
-    def _customers(self) -> dict[str, Any]:
-        """A customer register always lags the inventory, so its stale ids are no error."""
+    def _warn_of_unknown_customers(self) -> None:
         if "customers" not in self.cleaned.sources:
-            return {}
-        connection = self.cleaned.connection
-        connection.execute(
-            "create view known_customers as from customers semi join pipes using (pipe_id)"
-        )
+            return
         query = "select count(*), min(source_row) from customers anti join pipes using (pipe_id)"
-        [(count, row)] = execute(connection, query)
+        [(count, row)] = execute(self.cleaned.connection, query)
         if count:
             self.warnings.append(
                 f"Rows of [customers] that name no known pipe: {count}, from row {row}."
             )
-        return {"customers": "known_customers"}
 
     def _call(self, start: str, function: str, arguments: dict[str, Any]) -> None:
         execute(self.cleaned.connection, f"{start} from {function}({named(arguments)})", arguments)
@@ -118,7 +101,7 @@ class Decisions:
         if share is None:
             self.warnings.append(
                 "The programme is empty: with its project_cost, no pipe that may be done costs "
-                f"under {plan.annual_budget:,.0f}."
+                f"under {max(plan.annual_budget):,.0f}."
             )
 
 
@@ -133,4 +116,4 @@ YEARLY_FAILURES = """
 GROWTH = """
     select least(greatest(exp(coalesce(regr_slope(ln(expected_failures), year), 0)) - 1, 0), 1)
     from scenarios
-    where scenario = 'no_renewal'"""
+    where policy = 'no_renewal'"""

@@ -8,11 +8,13 @@ from carew_sql.bridge import add_functions
 from carew_sql.building import mart_tables
 from carew_sql.cleaning import VIEWS, Cleaned, load_and_clean
 from carew_sql.config import Config
+from carew_sql.database import damage_named
 from carew_sql.formats import FORMAT_VERSION, format_of
 from carew_sql.loading.columns import SMALL_TABLES
 from carew_sql.loading.raw import file_digest
 from carew_sql.refreshing.consequences import Consequences, read_network
 from carew_sql.refreshing.decisions import Decisions
+from carew_sql.refreshing.defaults import defaults_of
 from carew_sql.refreshing.modelling import Modelling
 from carew_sql.refreshing.runs import LastRun, Run
 from carew_sql.refreshing.steps import Steps
@@ -53,6 +55,7 @@ def build_results(
         mart = _build_mart(cleaned, config, steps, digests)
         own = [*cleaned.sources, "unmatched_failures", "data_issues"]
         own += ["network", "failure_rates"] if config.network else []
+        own += ["known_customers"] if config.customers else []
         names = {f"main.{name}": name for name in own} | {name: name for name in mart}
         names |= {f"meta.step_{name}": name for step in steps.done.values() for name in step.tables}
         tables = {f"raw.{name}": raw.table for name, raw in cleaned.files.items()}
@@ -60,6 +63,7 @@ def build_results(
             name: connection.sql(f"from {source}").to_arrow_table()
             for name, source in names.items()
         }
+        tables["meta.defaults"] = defaults_of(cleaned, config)
         views = [*VIEWS, "weather_years"] if config.weather else VIEWS
         summary = Summary.of(cleaned, site.database, steps)
     return Results(tables, [f"main.{name}" for name in views]), summary
@@ -69,7 +73,7 @@ def _recalled(site: Site, steps: Steps, force: bool) -> tuple[LastRun, pa.Table]
     """The last run and the forecasts so far. This also finds a writer before any work is done."""
     if not site.database.exists():
         return LastRun(), NO_HISTORY
-    with site.reader() as connection:
+    with damage_named(site.database), site.reader() as connection:
         version, ours = format_of(connection, site.database), our_objects(connection)
         history = NO_HISTORY
         if "mart.forecast_history" in ours:
@@ -88,13 +92,14 @@ def _build_mart(
     cleaned: Cleaned, config: Config, steps: Steps, digests: dict[str, str]
 ) -> list[str]:
     connection, mart = cleaned.connection, [f"mart.{name}" for name in mart_tables()]
-    cleaned.builder.build("record_window")
+    cleaned.builder.build("record_window", *(["known_customers"] if config.customers else []))
+    window = connection.sql("from record_window").fetchall()  # an inferred one may depend on today
     modelled = {
         name: digest for name, digest in digests.items() if name not in (*SMALL_TABLES, "network")
     }
     steps.run(
         "modelling",
-        [config.model_dump(include=MODELLED), modelled],
+        [config.model_dump(include=MODELLED), modelled, window],
         connection,
         lambda warnings: Modelling(cleaned, config.forecast, warnings).run(steps.progress),
     )
@@ -102,7 +107,7 @@ def _build_mart(
         Consequences(cleaned, config.network, steps).run()
     connection.execute("create schema mart")
     cleaned.builder.build_possible(mart)
-    everything = [config.model_dump(exclude={"title", "database", "publish"}), digests]
+    everything = [config.model_dump(exclude={"title", "database", "publish"}), digests, window]
     if plan := config.plan:
         steps.run(
             "planning",
@@ -121,6 +126,12 @@ def _build_mart(
         return cleaned.builder.build_possible(mart)
 
 
+def _value_count(cleaned: Cleaned, source: str) -> int | None:
+    if source not in cleaned.sources:
+        return None
+    return sum(len(cells.text.drop_null()) for cells in cleaned.sources[source].cells.values())
+
+
 def _inputs(cleaned: Cleaned, config: Config, folder: Path) -> Rows:
     used = {name: len(cleaned.connection.table(name)) for name in cleaned.sources}
     rows: Rows = [
@@ -129,6 +140,7 @@ def _inputs(cleaned: Cleaned, config: Config, folder: Path) -> Rows:
             "file": raw.name,
             "row_count": len(raw.table),
             "used_count": used.get(name),
+            "value_count": _value_count(cleaned, name),
             "sha256": raw.sha256(),
         }
         for name, raw in cleaned.files.items()

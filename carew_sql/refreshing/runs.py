@@ -13,6 +13,7 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 
+from carew_sql.loading.columns import KNOWN
 from carew_sql.refreshing.steps import Step
 from carew_sql.refreshing.summary import Rows, rows_of
 
@@ -25,7 +26,7 @@ SCHEMAS = {
     ),
     "run_inputs": (
         "run_id bigint, source varchar, file varchar, row_count bigint, "
-        "used_count bigint, sha256 varchar"
+        "used_count bigint, value_count bigint, sha256 varchar"
     ),
     "run_steps": (
         "run_id bigint, step varchar, seconds double, is_skipped boolean, key varchar, "
@@ -113,11 +114,15 @@ class LastRun:
         return cls(next((row["config"] for row in rows("runs")), None), rows("run_inputs"), steps)
 
     def require_no_shrinkage(self, run: Run, watched: set[str]) -> None:
-        """Fewer rows used is a warning sign only if the config, which selects them, is the same."""
+        """Fewer rows or values used is a warning sign only if they are selected as before."""
         earlier = {row["source"]: row for row in self.inputs}
-        counts = {"row_count": "rows"} | (
-            {"used_count": "usable rows"} if run.config == self.config else {}
+        old, new = (
+            {key: json.loads(config or "{}").get(key) for key in KNOWN}
+            for config in (self.config, run.config)
         )
+        counts = {"row_count": "rows"}
+        if old == new:
+            counts |= {"used_count": "usable rows", "value_count": "values in its mapped columns"}
         for row in (row for row in run.inputs if row["source"] in watched & earlier.keys()):
             for count, noun in counts.items():
                 before, after = earlier[row["source"]][count] or 0, row[count] or 0

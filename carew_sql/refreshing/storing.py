@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import duckdb
 import pyarrow as pa
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
@@ -21,6 +22,9 @@ OBJECTS = """
     union all
     select lower(schema_name || '.' || view_name), 'view', comment
     from duckdb_views() where database_name = current_database()"""
+INDEXES = """
+    select index_name, sql from duckdb_indexes()
+    where database_name = current_database() and schema_name || '.' || table_name in $names"""
 DICTIONARY = """
     select
         table_name, tables.comment as table_comment,
@@ -65,6 +69,7 @@ def store(
             f"{path} already has {', '.join(theirs)}, which no refresh created and none will "
             "overwrite. Rename what is there, or set another database in the config."
         )
+    indexes = connection.execute(INDEXES, {"names": list(ours)}).fetchall()
     for name, kind in ours.items():
         connection.execute(f"drop {kind} {_name(name)}")
 
@@ -74,6 +79,11 @@ def store(
         connection.register("_incoming", table)
         connection.execute(f"create table {_name(name)} as from _incoming")
         _comment(connection, "table", name, table.column_names)
+    for name, statement in indexes:
+        try:
+            connection.execute(statement)
+        except (duckdb.BinderException, duckdb.CatalogException, duckdb.ConstraintException):
+            raise InputError(f"Your index {name} does not fit the new results. Drop it.") from None
     views = [name.removeprefix("main.") for name in results.views]
     for view in build_order(views, [name.removeprefix("main.") for name in results.tables]):
         connection.execute(f"create view {view} as {query(view)}")

@@ -16,7 +16,7 @@ import duckdb
 from carew_udfs.errors import InputError
 
 from carew_sql.database import open_database
-from carew_sql.replacing import faults_named, replace_file
+from carew_sql.replacing import copy_rights, faults_named, replace_file
 
 IS_WINDOWS = sys.platform == "win32"
 
@@ -75,7 +75,7 @@ class Site:
                 original = held.enter_context(self.database.open("rb"))
                 with copy.open("wb") as file:
                     shutil.copyfileobj(original, file)
-                _copy_rights(self.database, copy)
+                copy_rights(self.database, copy)
             with open_database(copy, read_only=False) as connection:
                 connection.begin()
                 yield connection
@@ -107,10 +107,3 @@ def _is_locked(file: BinaryIO, path: Path) -> bool:
         return os.path.samestat(os.fstat(file.fileno()), path.stat())
     except OSError:
         return False
-
-
-def _copy_rights(original: Path, copy: Path) -> None:
-    shutil.copymode(original, copy)
-    for owner in (original.stat().st_uid, -1) if sys.platform != "win32" else ():
-        with suppress(PermissionError):
-            os.chown(copy, owner, original.stat().st_gid)

@@ -25,7 +25,6 @@ NAMES = {
     "random": "At random",
     "no_renewal": "No renewal",
     "fixed_rate": "Fixed rate, at random",
-    "risk_first": "Highest risk first",
     "hold_failure_rate": "Hold today's failures",
     "herz": "At the end of expected life",
 }
@@ -52,11 +51,11 @@ def _in_words(code: str) -> str:
     return (WORDS.get(code) or f"{fault} {WORDS.get(column, column)}").replace("_", " ").strip()
 
 
-def may_replace(path: Path) -> bool:
+def foreign_content(path: Path) -> str | None:
     if not path.exists():
-        return True
+        return None
     with path.open(encoding="utf-8", errors="replace") as file:
-        return MARK in file.read(1000)
+        return None if MARK in file.read(1000) else "something"
 
 
 def write(mart: Mart, path: Path) -> None:
@@ -121,6 +120,8 @@ def _templates() -> jinja2.Environment:
     templates.policies["json.dumps_kwargs"] = {"default": str, "separators": (",", ":")}
     formats: dict[str, Callable[[Any], str]] = {
         "day": lambda day: f"{day.day}\u00a0{day:%B}\u00a0{day.year}",
+        "month": "{:%B %Y}".format,
+        "about": lambda count: f"{count:,.{int(count < 9.5)}f}",
         "in_words": _in_words,
         "whole": "{:,.0f}".format,
         "tenths": "{:,.1f}".format,

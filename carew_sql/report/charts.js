@@ -22,17 +22,26 @@ function chart(id, traces, xaxis = {}, yaxis = {}, more = {}) {
 const bars = (name, rows, x, y, color, more) => ({ type: "bar", name, x: column(rows, x), y: column(rows, y), marker: { color }, ...more });
 const line = (name, rows, x, y, color, more) => ({ mode: "lines", name, x: column(rows, x), y: column(rows, y), line: { color, width: 2.5 }, ...more });
 
+// A bar stands on the time that it covers, which for a forecast need not be a calendar year.
+const yearOf = (day) => 1970 + Date.parse(day) / 31556952000;
+const placed = (rows) => rows.map((row) => ({ ...row, x: (yearOf(row.period_from) + yearOf(row.period_to)) / 2 - 0.5 }));
+const spans = (rows) => ({
+  width: rows.map((row) => 0.8 * Math.max(yearOf(row.period_to) - yearOf(row.period_from), 0.1)),
+  customdata: rows.map((row) => `${row.period_from} to ${row.period_to}`),
+  hovertemplate: "%{customdata}: %{y:,.0f}<extra></extra>",
+});
+
 chart("years", () => [
-  bars("Recorded", where(data.recorded, "is_whole", true), "year", "failure_count", GREY),
-  bars("Recorded in part", where(data.recorded, "is_whole", false), "year", "failure_count", "#dde3e8"),
-  bars("Expected, with its 90 % range", data.forecast, "year", "expected_failures", BLUE, {
+  bars("Recorded", placed(data.recorded), "x", "failure_count", GREY, spans(data.recorded)),
+  bars("Expected, with its 90 % range", placed(data.forecast), "x", "expected_failures", BLUE, {
+    ...spans(data.forecast),
     error_y: {
       array: data.forecast.map((row) => row.failures_p95 - row.expected_failures),
       arrayminus: data.forecast.map((row) => row.expected_failures - row.failures_p05),
       color: "#12344d", thickness: 1.2,
     },
   }),
-], { tickformat: "d" }, {}, { barmode: "overlay" });
+], { tickformat: "d", dtick: Math.ceil((data.recorded.length + data.forecast.length) / 8) }, {}, { barmode: "overlay" });
 
 chart("policies", () => {
   const rows = [...data.policies].sort((a, b) => a.failures_avoided_per_year - b.failures_avoided_per_year);
@@ -62,6 +71,6 @@ chart("ageing", () => [...new Set(column(data.ageing, "material"))].map((materia
   line(plain(material), where(data.ageing, "material", material), "age_years", "rate", SERIES[n], { mode: "lines+markers", showlegend: true }),
 ), { title: { text: "Age in years" }, rangemode: "tozero" });
 
-chart("scenarios", () => [...new Set(column(data.scenarios, "scenario"))].map((scenario, n) =>
-  line(data.names[scenario], where(data.scenarios, "scenario", scenario), "year", "expected_failures", SERIES[(n + 2) % 6]),
+chart("scenarios", () => [...new Set(column(data.scenarios, "policy"))].map((scenario, n) =>
+  line(data.names[scenario], where(data.scenarios, "policy", scenario), "year", "expected_failures", SERIES[(n + 2) % 6]),
 ), { tickformat: "d" });

@@ -21,7 +21,7 @@ function drawnMap({ size, points, counts, pipes, ids, rates, layers }) {
     isDue = true;
     requestAnimationFrame(() => {
       const ratio = devicePixelRatio, width = canvas.clientWidth, height = canvas.clientHeight;
-      const dot = points.length === 2 * counts.length ? 2.2 : 1, weight = dot * Math.min((scale / fitted) ** 0.4, 2.5);
+      const dot = points.length === 2 * counts.length ? Math.max(2.2, Math.min(60 / Math.sqrt(counts.length), 7)) : 1, weight = dot * Math.min((scale / fitted) ** 0.4, 2.5);
       [canvas.width, canvas.height, isDue] = [width * ratio, height * ratio, false];
       context.setTransform(ratio * scale, 0, 0, -ratio * scale, ratio * (width / 2 - x * scale), ratio * (height / 2 + y * scale));
       context.lineCap = dot > 1 || counts.length < 30000 ? "round" : "butt";
@@ -43,6 +43,7 @@ function drawnMap({ size, points, counts, pipes, ids, rates, layers }) {
     byId("legend").replaceChildren(...entries.reverse().map((entry) => {
       const row = document.createElement("div"), swatch = document.createElement("i");
       swatch.style.background = entry.color;
+      swatch.className = points.length === 2 * counts.length ? "dot" : "";
       row.append(swatch, entry.label);
       return row;
     }));

@@ -100,7 +100,7 @@ def _cells(pipe: dict[str, Any]) -> list[Any]:
         _joined(pipe["material"], diameter, pipe["laid"]),
         f"{pipe['length_m']:,.0f}",
         pipe["past_failure_count"],
-        f"{100 * pipe['failure_probability']:.0f} %",
+        f"{min(100 * pipe['failure_probability'], 99):.0f} %",
         pipe["reasons"],
     ]
 

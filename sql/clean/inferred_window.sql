@@ -43,5 +43,7 @@ recorded as (
 
 select
     if(first_on - first_year_from <= quiet_days, first_year_from, first_on) as records_from,
-    if(last_year_to - last_on <= quiet_days, last_year_to, last_on) as records_to
+    if(
+        last_year_to - last_on <= quiet_days and last_year_to <= current_date, last_year_to, last_on
+    ) as records_to
 from recorded

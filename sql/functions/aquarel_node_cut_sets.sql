@@ -3,7 +3,8 @@
 -- pressure_class bigint, probability double, frequency_per_year double, needs_empty_tanks boolean,
 -- tank_hours double, is_refined boolean, pressure_m double, empty_tanks_pressure_m double
 create macro aquarel_node_cut_sets(
-    network, nodes, failure_rates := 'failure_rates', max_order := 2,
+    network := 'network', nodes := null,
+    failure_rates := 'failure_rates', max_order := 2,
     pressure_limits_m := [25, 15, 5], tanks := true, refined_cut_sets := 100, screen_pairs := null,
     node_weights := null, repair_times := null, pump_failures_per_year := 1,
     valve_failures_per_year := 0.01, minimum_pressure_m := 0, required_pressure_m := 25,

@@ -2,7 +2,8 @@
 -- Returns: variable varchar, node_id varchar, link_id varchar, mean double, std_dev double,
 -- design_value double, variance_share double, beta_per_mean double, beta_per_std_dev double
 create macro capacity_sensitivities(
-    network, node, minimum_pressure_m := 25, demand_cv := 0.3, roughness_cv := 0.1, at_hour := null,
+    network := 'network', node := null,
+    minimum_pressure_m := 25, demand_cv := 0.3, roughness_cv := 0.1, at_hour := null,
     node_pressures := null, engine := 'auto'
 ) as table
 from _result(_capacity_sensitivities_udf({

@@ -2,7 +2,8 @@
 -- Returns: node_id varchar, intact_pressure_m double, pressure_m double,
 -- intact_delivered_lps double, delivered_lps double, is_cut_off boolean
 create macro closure_impact(
-    network, links, minimum_pressure_m := 0, required_pressure_m := 25, at_hour := null,
+    network := 'network', links := null,
+    minimum_pressure_m := 0, required_pressure_m := 25, at_hour := null,
     elevated_nodes := false
 ) as table
 from _result(_closure_impact_udf({

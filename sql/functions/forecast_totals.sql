@@ -2,7 +2,7 @@
 -- One row per group and year, or per group for the whole period.
 -- Returns: grouped_by varchar, category varchar, year bigint, period_from date, period_to date,
 -- pipe_count bigint, length_km double, expected_failures double, failures_p05 bigint,
--- failures_p50 bigint, failures_p95 bigint
+-- failures_p50 bigint, failures_p95 bigint, notes varchar
 create macro forecast_totals(
     model, years := 5, group_by := null, per_year := true, year_variation := true,
     pipes := 'pipes', failures := 'failures', weather := null, yearly := null,

@@ -1,7 +1,7 @@
 -- Failures, renewal, cost and age in each of the next decades' years, under six policies.
--- Returns: scenario varchar, year bigint, expected_failures double,
+-- Returns: policy varchar, year bigint, expected_failures double,
 -- failure_rate_per_km_year double, renewed_km double, renewal_cost double, repair_cost double,
--- network_km double, mean_age_years double, note varchar
+-- network_km double, mean_age_years double, notes varchar
 create macro renewal_scenarios(
     model, years := 40, renewal_rate := 0.01, ageing_model := null, new_material := null,
     lifetimes := null, methods := null, repair_costs := null, pipes := 'pipes',

@@ -11,6 +11,6 @@ select
     failure_probability, -- The chance of at least one failure in the period.
     period_from, -- The first day of the forecast.
     period_to, -- The last day of the forecast.
-    note -- Any assumption or bound that this forecast rests on.
+    notes -- Any assumption or bound that this forecast rests on.
 from forecasts
 order by model, risk_rank

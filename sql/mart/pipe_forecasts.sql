@@ -27,7 +27,7 @@ select
     coalesce(history.failure_count, 0) as past_failure_count, -- Its failures in the records.
     history.last_failed_on, -- The latest of those.
     pipe_reasons.reasons, -- What most sets its rate apart, each as a factor on a typical pipe's.
-    forecasts.note -- Any assumption or bound that this forecast rests on.
+    forecasts.notes -- Any assumption or bound that this forecast rests on.
 from forecasts
 join pipes on forecasts.pipe_id = pipes.pipe_id
 join pipe_reasons on pipes.pipe_id = pipe_reasons.pipe_id

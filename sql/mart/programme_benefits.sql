@@ -1,7 +1,7 @@
 -- One row per policy and yearly budget: what all the years of its programme buy.
 select
     policy, -- optimal is mart.programme; the others are simple rules on the same terms.
-    annual_budget, -- The plan's, or for the curve of benefit against budget a multiple of it.
+    annual_budget, -- The budget of a year; their mean if the years' differ.
     cost, -- What is spent; null if the pipes that must be done cost more.
     pipe_count, -- The pipes that are done.
     project_count, -- The projects that they make.

@@ -1,6 +1,6 @@
 -- One row per policy and year, for the next decades.
 select
-    scenario, -- no_renewal, fixed_rate, oldest_first, risk_first, hold_failure_rate or herz.
+    policy, -- no_renewal, fixed_rate, oldest_first, highest_rate_first, hold_failure_rate or herz.
     year, -- The calendar year.
     expected_failures, -- On old and new pipes together.
     failure_rate_per_km_year, -- The same per km.
@@ -9,6 +9,6 @@ select
     repair_cost, -- The cost of repairing the year's failures.
     network_km, -- The network's length, which no policy changes.
     mean_age_years, -- By length, after the year's renewal.
-    note -- What the scenarios assume.
+    notes -- What the scenarios assume.
 from scenarios
-order by scenario, year
+order by policy, year

@@ -1,12 +1,9 @@
--- One row per recorded year: its failures on today's inventory, and whether it is whole.
+-- One row per recorded year, or the recorded part of one: its failures on today's inventory.
 select
-    year,
-    sum(failure_count)::bigint as failure_count,
-    year not in (
-        select year(records_from) from mart.overview where dayofyear(records_from) > 15
-        union all
-        select year(records_to) from mart.overview where dayofyear(records_to) < 350
-    ) as is_whole
+    greatest(make_date(year, 1, 1), records_from) as period_from,
+    least(make_date(year, 12, 31), records_to) as period_to,
+    sum(failure_count)::bigint as failure_count
 from lexis
-group by year
-order by year
+cross join (select records_from, records_to from mart.overview)
+group by all
+order by period_from

@@ -101,3 +101,27 @@ def test_the_wheel_holds_two_packages_and_runs_alone(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path / "site", text=True
     )
     assert found.count(str(tmp_path / "site" / "carew_sql")) == 2
+
+
+def test_a_script_prints_each_result_and_a_slip_gets_a_hint(carew, small):
+    database = small / "carew.duckdb"
+    out = carew("sql", database, "select 'a;b' as one; -- so;\n select 2 as two; -- end")[1]
+    assert out.split()[::3] == ["one", "two"]
+    assert "from fit_leyp()" in carew("sql", database, "from forecast('leyp')")[2]
+    assert "Give its config" in carew("refresh", database)[2]
+
+
+def test_json_tells_of_success_and_of_failure(carew, small):
+    status, out, _ = carew("refresh", small, "--json")
+    assert (status, json.loads(out)["forecast"]["pipe_count"]) == (0, 40)
+    (small / "breaks.csv").unlink()
+    status, out, _ = carew("refresh", small, "--json")
+    assert (status, json.loads(out)["outcome"]) == (2, "failed")
+
+
+def test_report_and_publish_write_where_they_are_told(carew, small):
+    database = small / "carew.duckdb"
+    assert carew("report", database)[0] == 0
+    assert carew("publish", database, small / "out", "--format", "csv")[0] == 0
+    assert (small / "report.html").exists() and (small / "out" / "pipes.csv").exists()
+    assert carew("report", database, "-o", small / "r.pdf")[0] == 2

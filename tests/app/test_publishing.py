@@ -3,10 +3,12 @@
 import csv
 import sqlite3
 import subprocess
-from contextlib import closing
+from contextlib import closing, nullcontext
+from pathlib import Path
 
 import duckdb
 import openpyxl
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pyogrio
 import pytest
@@ -83,7 +85,7 @@ def test_our_own_copy_is_replaced_and_no_other_file(odd, tmp_path, to, theirs):
     assert (tmp_path / theirs).read_text() == "mine"
     (tmp_path / theirs).unlink()
     assert publish(odd, target, tmp_path) == publish(odd, target, tmp_path)
-    assert not list(tmp_path.rglob(".carew-*"))
+    assert not list(tmp_path.rglob("*.publishing"))
 
 
 def test_a_table_that_the_mart_has_lost_leaves_no_stale_file(odd, demo_folder, tmp_path):
@@ -165,3 +167,82 @@ def test_sqlalchemy_and_psql_read_the_published_mart(odd, postgres, postgres_ser
     engine.dispose()
     printed = subprocess.check_output(["psql", "-XAt", "-c", TOTAL, postgres_server], text=True)
     assert [float(number) for number in printed.split("|")] == expected
+
+
+def test_a_sheet_of_the_users_stops_it_and_the_files_rights_stay(odd, tmp_path):
+    path = Path(publish(odd, Target(to="mart.xlsx"), tmp_path))
+    path.chmod(0o640)
+    publish(odd, Target(to="mart.xlsx"), tmp_path)
+    assert path.stat().st_mode & 0o777 == 0o640
+    book = openpyxl.load_workbook(path)
+    book.create_sheet("my notes")
+    book.save(path)
+    with pytest.raises(InputError, match="holds my notes"):
+        publish(odd, Target(to="mart.xlsx"), tmp_path)
+
+
+def test_a_geopackage_keeps_its_styles_and_is_not_replaced_while_edited(odd, tmp_path):
+    target = Target(to="mart.gpkg")
+    path = publish(odd, target, tmp_path)
+    pyogrio.write_arrow(pa.table({"styleName": ["red"]}), path, "layer_styles", append=True)
+    with closing(sqlite3.connect(path)) as editor:
+        editor.executescript(
+            "pragma journal_mode = wal; update layer_styles set styleName = 'blue'"
+        )
+        with pytest.raises(InputError, match="open for editing"):
+            publish(odd, target, tmp_path)
+    publish(odd, target, tmp_path)
+    assert pyogrio.read_arrow(path, "layer_styles")[1].to_pylist() == [{"styleName": "blue"}]
+
+
+def test_a_mapped_column_does_not_take_a_results_place_in_the_layer(small):
+    config = small_town(small, more='[[publish]]\nto = "mart.gpkg"')
+    config.write_text(
+        config.read_text().replace("[failures]\n", "risk_rank = 'laid'\n[failures]\n")
+    )
+    carew_sql.refresh(config)
+    layer = pyogrio.read_arrow(small / "mart.gpkg", "pipes")[1].to_pydict()
+    assert (min(layer["risk_rank"]), min(layer["risk_rank_mapped"])) == (1, 1930)
+
+
+def test_one_targets_fault_leaves_no_other_stale(small):
+    (small / "a.xlsx").write_text("mine")
+    (small / ".b.html.publishing").mkdir()  # as a killed run leaves it
+    with pytest.raises(InputError, match="published to 1 of 2"):
+        carew_sql.refresh(
+            small_town(small, more='[[publish]]\nto="a.xlsx"\n[[publish]]\nto="b.html"')
+        )
+    assert [path.name for path in small.glob("*b.html*")] == ["b.html"]
+
+
+KEY = (
+    "alter table mart.pipes add primary key (pipe_id); "
+    "create table kept (id text references mart.pipes {}); insert into kept values ('007')"
+)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("alter table mart.overview rename to kept; alter table mart.kept set schema public", None),
+        (KEY.format("deferrable"), None),
+        (KEY.format("on delete cascade"), "foreign key kept_id_fkey"),
+        (
+            "alter table mart.overview add mine int default 1; create view kept as select mine "
+            "from mart.overview where mine = 1",
+            "your column mine",
+        ),
+        (
+            "alter table mart.overview alter pipe_count type text; create view kept "
+            "as select pipe_count from mart.overview",
+            "Drop the view",
+        ),
+    ],
+)
+def test_postgres_loses_nothing_of_the_users(odd, postgres, postgres_server, change, message):
+    publish(odd, Target(to=postgres_server))
+    postgres.execute("alter table mart.models rename to approved")
+    postgres.execute(change)
+    with pytest.raises(InputError, match=message) if message else nullcontext():
+        publish(odd, Target(to=postgres_server))
+    assert postgres.execute("select count(*) from kept, mart.approved").fetchall() == [(1,)]

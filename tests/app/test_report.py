@@ -97,3 +97,20 @@ def test_sections_without_inputs_are_left_out(browser, tmp_path):
             "The data",
         ]
         assert "None" not in page.inner_text("main")
+
+
+def test_it_fits_a_phone(page):
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+
+
+def test_part_years_are_drawn_and_named_as_such(browser, tmp_path):
+    config = small_town(tmp_path, more=f"years = 1\n[plan]\nannual_budget = 10\n{REPORT}")
+    text = config.read_text().replace("from = 2010", "from = 2010-11-01")
+    config.write_text(text.replace("to = 2019", "to = 2019-06-30"))
+    carew_sql.refresh(config)
+    with opened(browser, tmp_path / "report.html") as page:
+        assert "from July 2019 to June 2020" in page.inner_text(".figures")
+        assert "No programme" in page.inner_text(".figures")
+        widths = page.evaluate("() => document.getElementById('years').data[0].width")
+        assert widths == pytest.approx([0.8 / 6, *[0.8] * 8, 0.4], abs=0.01)

@@ -1,6 +1,6 @@
 """The cleaning rules, from files to `pipes`, `failures` and `data_issues`."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
 from projects import clean
@@ -159,3 +159,11 @@ def test_a_year_with_hardly_any_failures_is_pointed_out(tmp_path):
     con = clean(tmp_path, PIPES, "pipe,day\n" + "".join(f"a,{day}\n" for day in days))
     quiet = con.sql("select value from data_issues where reason = 'quiet_year'").fetchall()
     assert quiet == [("2004",)]
+
+
+def test_an_inferred_window_never_runs_past_today(tmp_path):
+    days = [date.today() - timedelta(40 * n) for n in range(1, 40)]
+    pipes = "id,laid,removed,length,diameter,material\n1,1950,,100,150,CI\n"
+    con = clean(tmp_path, pipes, "pipe,day\n" + "".join(f"1,{day}\n" for day in days))
+    [(last,)] = con.sql("select records_to from record_window").fetchall()
+    assert days[0] <= last <= date.today()

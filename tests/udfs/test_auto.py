@@ -277,7 +277,9 @@ def test_a_column_that_cannot_be_used_is_noted(con, columns, note):
 )
 def test_a_forecast_from_other_tables_than_the_fits_is_noted(con, table, query, note):
     towns.leyp_town(1500, seed=8).load(con).execute(f"create table m as from fit_boosted({WINDOW})")
-    rows = con.sql(f"with t as ({query}) select note from forecast('m', {table} := 't')").fetchall()
+    rows = con.sql(
+        f"with t as ({query}) select notes from forecast('m', {table} := 't')"
+    ).fetchall()
     assert all(note in text for (text,) in rows)
 
 

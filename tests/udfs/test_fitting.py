@@ -62,7 +62,7 @@ def test_rare_levels_share_a_term_that_serves_unseen_ones_too(town):
     rows = town.sql(f"""
         with twins as (select unnest(['{rare}', 'new']) as material, material as pipe_id,
             date '1980-01-01' as installed_on, 100 as length_m)
-        select expected_failures, note from forecast('m', pipes := 'twins', failures := null)
+        select expected_failures, notes from forecast('m', pipes := 'twins', failures := null)
     """).fetchall()
     assert rows[0][0] == rows[1][0]
     assert ["new to the model" in (note or "") for _, note in rows] == [True, False]
@@ -134,3 +134,20 @@ def test_newton_refuses_a_supremum_at_infinity():
 
     with pytest.raises(FitError, match='"x" does not converge'):
         maximise(rising, np.zeros(1), ["x"])
+
+
+def test_a_total_tells_of_pipes_that_the_fit_never_saw_the_like_of(demo):
+    query = """with ci as (from pipes where material = 'CI'), m as (from fit_nhpp('ci'))
+        select notes from forecast_totals('m', per_year := false)"""
+    [(notes,)] = demo.sql(query).fetchall()
+    [(others,)] = demo.sql(
+        "select count(*) from mart.pipe_forecasts where material <> 'CI'"
+    ).fetchall()
+    assert f"{others:,} of 3,010 pipes: Its material is new" in notes
+
+
+def test_a_fit_warns_of_a_covariate_that_looks_leaked(demo):
+    query = """with p as (select *, pipe_id in (select pipe_id from failures) or length_m > 150
+        as bad from pipes)
+        select notes from fit_nhpp('p', covariates := ['bad'])"""
+    assert "leaked outcome" in demo.sql(query).fetchall()[0][0]

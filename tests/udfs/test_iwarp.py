@@ -61,8 +61,8 @@ def test_a_forecast_states_what_it_assumes_and_takes_a_scenario(town):
         one(town, f"from forecast('m', 1, yearly := {table}) limit 1")
         for table in ("null", "'hard'")
     )
-    assert "frost as in an average recorded year" in usual["note"]
-    assert hard["note"] is None
+    assert "frost as in an average recorded year" in usual["notes"]
+    assert hard["notes"] is None
     beta = terms(town).estimate["frost"]
     ratio = np.exp(2 * beta) / np.exp(beta * FROST.frost[:20]).mean()
     assert hard["expected_failures"] / usual["expected_failures"] == pytest.approx(ratio)

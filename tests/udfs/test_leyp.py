@@ -52,4 +52,4 @@ def test_feedback_is_detected_and_bounded(con):
     assert one(con, "from likelihood_ratio_test('plain', 'm')")["p_value"] < 1e-6
     worst = one(con, "from forecast('m', years := 200) order by expected_failures desc limit 1")
     assert worst["expected_failures"] < 200 * 5
-    assert "bound" in worst["note"]
+    assert "bound" in worst["notes"]

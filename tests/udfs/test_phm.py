@@ -118,8 +118,8 @@ def test_a_long_forecast_is_bounded_and_flagged(town):
     town.execute(f"create table m as from {FIT})")
     table = town.sql("from forecast('m', years := 60, draws := 20)").df()
     assert table.expected_failures.max() < 60 * 2
-    assert "bound" in table.note[table.expected_failures.idxmax()]
-    assert town.sql("from forecast('m', years := 1)").df().note.notna().mean() < 0.01
+    assert "bound" in table.notes[table.expected_failures.idxmax()]
+    assert town.sql("from forecast('m', years := 1)").df().notes.notna().mean() < 0.01
 
 
 def test_too_few_later_failures_share_the_first_ones_equation(town):

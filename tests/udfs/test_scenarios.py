@@ -70,10 +70,10 @@ def test_herz_renewal_equals_a_simulation_of_lives():
 def test_length_is_conserved_and_nothing_explodes(con, model):
     towns.leyp_town(3000, seed=2).load(con).execute(f"create table m as from fit_{model}({WINDOW})")
     table = con.sql("from renewal_scenarios('m', years := 50, renewal_rate := 0.03)").df()
-    by = dict(list(table.groupby("scenario")))
+    by = dict(list(table.groupby("policy")))
     km = one(con, "select sum(length_m) / 1000 as km from pipes")["km"]
     assert table.network_km.to_numpy() == pytest.approx(km)
-    for name in ("fixed_rate", "oldest_first", "risk_first"):
+    for name in ("fixed_rate", "oldest_first", "highest_rate_first"):
         assert by[name].renewed_km.to_numpy() == pytest.approx(0.03 * km)
     failures = {name: rows.expected_failures.to_numpy() for name, rows in by.items()}
     forecast = one(con, "select sum(expected_failures) as total from forecast('m')")["total"]
@@ -81,7 +81,8 @@ def test_length_is_conserved_and_nothing_explodes(con, model):
     assert 1 < failures["no_renewal"][-1] / failures["no_renewal"][0] < 5
     assert failures["hold_failure_rate"] == pytest.approx(failures["no_renewal"][0])
     totals = [
-        failures[name].sum() for name in ("risk_first", "oldest_first", "fixed_rate", "no_renewal")
+        failures[name].sum()
+        for name in ("highest_rate_first", "oldest_first", "fixed_rate", "no_renewal")
     ]
     assert totals == sorted(totals)
     assert np.diff(by["no_renewal"].mean_age_years) == pytest.approx(1)

@@ -61,8 +61,7 @@ def test_valves_weights_and_repair_times_come_from_files(tmp_path):
         node = one(con, "from mart.node_reliability where node_id = 'D'")
         again = one(
             con,
-            "from failnet_nodes(node_weights := 'node_weights', repair_times := 'repair_times') "
-            "limit 1",
+            "from failnet_nodes() limit 1",
         )
     assert (link["segment_hci"], link["unsupplied_m3_per_failure"]) == pytest.approx(
         (0.7, 7 * 3.6 * 5)

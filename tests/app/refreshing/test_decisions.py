@@ -70,6 +70,36 @@ def test_costs_customers_and_constraints_come_from_files(tmp_path):
     row = one(con, f"from mart.programme where pipe_id = '{ids[2]}'")
     assert (row["year"], row["method"]) == (2021, "burst")
     assert row["cost"] == pytest.approx(300.5 * row["length_m"] + 15_000)
+    chosen = "select pipe_id, year, method, cost, benefit from {} order by all".format
+    assert (
+        con.sql(chosen("programme(500_000)")).fetchall()
+        == con.sql(chosen("mart.programme")).fetchall()
+    )
+    assert not con.sql("from programme(500_000, constraints := null) where is_required").fetchall()
+
+
+def test_the_configs_settings_are_the_functions_defaults(tmp_path):
+    more = "project_by = 'material'\nproject_cost = 40\nweights = { failures_per_year = 1e4 }\n"
+    con, _, _ = refreshed(
+        tmp_path, f"{more}[utilnets]\nmaterials = ['CI', \"it's := 1) as table\"]\nyears = 3"
+    )
+    for column, function, table in (
+        ("benefit", "programme(500_000)", "programme"),
+        ("expected_failures", "utilnets()", "iron_lives"),
+    ):
+        total = f"select sum({column}) as total from {{}}".format
+        assert one(con, total(function)) == pytest.approx(one(con, total(f"mart.{table}")))
+
+
+def test_each_year_may_have_its_own_budget(demo):
+    query = "select sum(cost) from programme([1e6, 3e5], years := 3) group by year order by year"
+    spent = [cost for (cost,) in demo.sql(query).fetchall()]
+    assert spent == pytest.approx([1e6, 3e5, 3e5], rel=0.02)
+    assert all(cost <= budget for cost, budget in zip(spent, [1e6, 3e5, 3e5], strict=True))
+    with_must = """with c as (select pipe_id, 'must' as rule from pipes
+        where length_m > 100 limit 3)
+        select distinct year from programme([1000, 1e6], 2, constraints := 'c') where is_required"""
+    assert demo.sql(with_must).fetchall() == [(2026,)]
 
 
 @pytest.mark.parametrize(
@@ -77,6 +107,7 @@ def test_costs_customers_and_constraints_come_from_files(tmp_path):
     [
         ({"constraints": "pipe_id,rule,year\n{0},must,2021\n{1},must,soon\n"}, 'row 3: "soon"'),
         ({"constraints": "pipe_id,rule,years\n{0},must,2021\n"}, 'Did you mean "year"'),
+        ({"constraints": "pipe_id,rule,planned_year\n{0},must,2021\n"}, 'Did you mean "year"'),
         ({"repair_costs": "cost\n5\n"}, 'no column "repair_cost"'),
         ({"iron_rules": "input,value\nsoil,clay\n"}, r"needs a \[utilnets\]"),
     ],

@@ -69,6 +69,7 @@ def test_a_past_forecast_is_scored_as_failures_arrive(small):
 def test_an_input_that_shrank_stops_it_unless_forced(small, damage, message):
     tables, log = mart(small), small / "breaks.csv"
     log.write_text(damage(log.read_text()))
+    (small / "carew.toml").write_text(f"title = 'New'\n{(small / 'carew.toml').read_text()}")
     with pytest.raises(InputError, match=f"{message}.*--force"):
         carew_sql.refresh(small)
     assert mart(small) == tables
@@ -121,8 +122,24 @@ def test_every_kind_of_a_users_object_survives(small):
             create schema own; create type own.mood as enum ('ok'); create sequence own.next;
             create table own.notes (id int primary key default nextval('own.next'), m own.mood);
             insert into own.notes (m) values ('ok'); create macro twice(x) as 2 * x;
+            create index mine on mart.pipes (pipe_id);
             create view mart.top as select pipe_id from mart.pipe_forecasts where risk_rank = 1""")
     carew_sql.refresh(small_town(small, 2020))
     with duckdb.connect(small / "carew.duckdb") as con:
         con.execute("insert into own.notes (m) values ('ok')")
         assert con.sql("select twice(id) from own.notes, mart.top").fetchall() == [(2,), (4,)]
+        assert ("mine",) in con.sql("select index_name from duckdb_indexes()").fetchall()
+
+
+def test_columns_that_have_gone_blank_stop_it(small):
+    pipes = small / "pipes.csv"
+    pipes.write_text(pipes.read_text().replace(",150,CI,", ",,,").replace(",150,DI,", ",,,"))
+    with pytest.raises(InputError, match="values in its mapped columns"):
+        carew_sql.refresh(small)
+
+
+def test_a_damaged_database_is_named(small):
+    database = small / "carew.duckdb"
+    database.write_bytes(database.read_bytes()[: database.stat().st_size // 2])
+    with pytest.raises(InputError, match=r"is damaged|cannot be opened"):
+        carew_sql.refresh(small)

@@ -34,12 +34,12 @@ class Candidates:
     first_year: int
     names: Callable[[Ints], Sequence[str]]  # of pipes
 
-    def programme(self, budget: float, policy: Policy) -> tuple[Ints, Floats]:
+    def programme(self, budgets: Floats, policy: Policy) -> tuple[Ints, Floats]:
         """The year of each option, counted from 0, and each year's optimality gap."""
-        due = self._due_years(budget)
+        due = self._due_years(budgets)
         years, gaps = np.full(len(self.pipe), NOT_CHOSEN), np.zeros(len(self.is_allowed))
         is_left = np.ones(len(due), bool)
-        for year, is_allowed in enumerate(self.is_allowed):
+        for year, (is_allowed, budget) in enumerate(zip(self.is_allowed, budgets, strict=True)):
             is_free = is_left & ((due == year) | (due == NOT_CHOSEN))
             rows = np.flatnonzero(
                 is_allowed & is_free[self.pipe] & (self.cost + self.project_cost <= budget)
@@ -52,7 +52,7 @@ class Candidates:
             is_left[self.pipe[rows[choice.chosen]]] = False
         return years, gaps
 
-    def _due_years(self, budget: float) -> Ints:
+    def _due_years(self, budgets: Floats) -> Ints:
         """For the pipes that must be done: as early as the budgets allow, at their least cost."""
         due, required = np.full(len(self.is_required), NOT_CHOSEN), np.flatnonzero(self.is_required)
         if not len(required):
@@ -65,6 +65,7 @@ class Candidates:
 
         pipe, year = np.nonzero(np.isfinite(least))
         own, size = np.arange(len(pipe)), len(pipe) + (project.max() + 1) * count
+        budget = budgets.max()  # the unit of money, which keeps the programme well scaled
         spending = sparse.csr_array(
             (
                 np.append(least[pipe, year], np.full(size - len(pipe), self.project_cost)) / budget,
@@ -82,36 +83,40 @@ class Candidates:
             integrality=np.ones(size),
             bounds=optimize.Bounds(0, 1),
             constraints=[
-                optimize.LinearConstraint(1e4 * spending, ub=1e4),
+                optimize.LinearConstraint(1e4 * spending, ub=1e4 * budgets / budget),
                 optimize.LinearConstraint(once, 1, 1),
                 optimize.LinearConstraint(sparse.eye_array(len(own), size) - opened, ub=0),
             ],
             options={"mip_rel_gap": 0.05, "node_limit": 2000},
         )
         if found.x is None:
-            raise self._unaffordable(required, least, project, budget)
+            raise self._unaffordable(required, least, project, budgets)
         taken = found.x[: len(own)] > 0.5
         due[required[pipe[taken]]] = year[taken]
         return due
 
     def _unaffordable(
-        self, required: Ints, least: Floats, project: Ints, budget: float
+        self, required: Ints, least: Floats, project: Ints, budgets: Floats
     ) -> InputError:
         """Names the smallest group of pipes that is plainly too dear."""
         cheapest, is_possible = least.min(axis=1), np.isfinite(least)
-        groups = [(np.arange(len(required)) == cheapest.argmax(), "in any one year", budget)]
+        groups = [(np.arange(len(required)) == cheapest.argmax(), "in any one year", budgets.max())]
         for year, possible in enumerate(is_possible.T):
             groups.append(
-                (possible & (is_possible.sum(axis=1) == 1), f"in {self.first_year + year}", budget)
+                (
+                    possible & (is_possible.sum(axis=1) == 1),
+                    f"in {self.first_year + year}",
+                    budgets[year],
+                )
             )
-        groups.append((np.ones(len(required), bool), "over all the years", budget * least.shape[1]))
+        groups.append((np.ones(len(required), bool), "over all the years", budgets.sum()))
         for members, when, money in groups:
             cost = cheapest[members].sum() + len(np.unique(project[members])) * self.project_cost
             reason = f"cost at least {cost:,.0f}, and the budget {when} is {money:,.0f}"
             if cost > money:
                 break
         else:
-            reason = f"cannot be fitted into years of {budget:,.0f} each"
+            reason = f"cannot be fitted into years of at most {budgets.max():,.0f} each"
         dearest = required[members][np.argsort(-cheapest[members], kind="stable")]
         shown = ", ".join(self.names(dearest[:5])) + (
             f" and {len(dearest) - 5} more" if len(dearest) > 5 else ""

@@ -62,7 +62,9 @@ def policies(mains: Mains, rate: float) -> dict[str, Policy]:
         "no_renewal": lambda stock: np.zeros(len(stock.km)),
         "fixed_rate": lambda stock: np.full(len(stock.km), rate),
         "oldest_first": lambda stock: first(stock.ages, stock.km, yearly_km),
-        "risk_first": lambda stock: first(per(stock.failures, stock.km), stock.km, yearly_km),
+        "highest_rate_first": lambda stock: first(
+            per(stock.failures, stock.km), stock.km, yearly_km
+        ),
         "hold_failure_rate": hold,
         "herz": lambda stock: mains.lifetimes.renewed_share(stock.ages),
     }

@@ -1,0 +1,73 @@
+"""The arguments that a config stands for. The refresh passes them, and stores them as defaults."""
+
+import json
+from typing import Any
+
+import pyarrow as pa
+
+from carew_sql.bridge.macros import macros
+from carew_sql.cleaning import Cleaned
+from carew_sql.config import Config, Network, Plan, Utilnets
+
+Arguments = dict[str, Any]
+# In these, the two pressures mean something else than under [network].
+FIXED_DEMAND = ("relnet_", "capacity_", "relining_")
+COLUMNS = pa.schema(dict.fromkeys(("function_name", "argument", "value"), pa.string()))
+
+
+def _tables(cleaned: Cleaned, *names: str) -> Arguments:
+    return {name: name for name in names if name in cleaned.sources}
+
+
+def plan_arguments(cleaned: Cleaned, plan: Plan) -> dict[str, Arguments]:
+    """By function."""
+    costs, has_streets = _tables(cleaned, "methods", "repair_costs"), "street" in cleaned.covariates
+    criteria = costs | _tables(cleaned, "marks", "road_works")
+    criteria |= plan.model_dump(include={"years", "discount_rate"})
+    criteria["project_by"] = plan.project_by or ("street" if has_streets else None)
+    criteria["weights"] = plan.weights or None
+    if "known_customers" in cleaned.builder.built:
+        criteria["customers"] = "known_customers"
+    if "mart.pipe_risks" in cleaned.builder.built:
+        criteria["risks"] = "mart.pipe_risks"
+    programme = criteria | _tables(cleaned, "constraints", "failures")
+    programme["project_cost"] = plan.project_cost
+    ahead = costs | _tables(cleaned, "lifetimes", "yearly") | {"years": plan.scenario_years}
+    return {
+        "rehabilitation_criteria": criteria,
+        "programme": programme,
+        "programme_benefits": programme,
+        "renewal_scenarios": ahead | plan.model_dump(include={"renewal_rate", "new_material"}),
+    }
+
+
+def iron_arguments(cleaned: Cleaned, utilnets: Utilnets, plan: Plan | None) -> Arguments:
+    budget = plan and sum(plan.annual_budget) / len(plan.annual_budget)
+    tables = _tables(cleaned, "iron_rules", "iron_parameters", "methods")
+    return utilnets.model_dump() | tables | {"annual_budget": budget}
+
+
+def _network_arguments(cleaned: Cleaned, network: Network, function: str) -> Arguments:
+    """Only what the config sets. A scheduler is left out, so that no query reaches out unasked."""
+    keys = {"at_hour", "elevated_nodes", "engine"}
+    if not function.startswith(FIXED_DEMAND):
+        keys |= {"minimum_pressure_m", "required_pressure_m"}
+    tables = _tables(cleaned, "valves", "node_weights", "repair_times")
+    return network.model_dump(include=keys, exclude_defaults=True) | tables
+
+
+def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
+    """One row per function and argument, with its value as JSON."""
+    planned, rows = plan_arguments(cleaned, config.plan) if config.plan else {}, []
+    for macro in sorted(macros(), key=lambda macro: macro.name):
+        given = planned.get(macro.name, {})
+        if config.utilnets and macro.name.startswith("utilnets"):
+            given = iron_arguments(cleaned, config.utilnets, config.plan)
+        if config.network and macro.has_default("network"):
+            given = _network_arguments(cleaned, config.network, macro.name)
+        rows += [
+            {"function_name": macro.name, "argument": name, "value": json.dumps(value)}
+            for name, value in given.items()
+            if value is not None and macro.has_default(name)
+        ]
+    return pa.Table.from_pylist(rows, COLUMNS)
