@@ -5,6 +5,7 @@ from towns import one
 
 import carew_sql
 
+pytestmark = pytest.mark.slow
 REPORT = '[[publish]]\nto = "report.html"\n'
 PICTURE = """async () => {
     await new Promise((drawn) => requestAnimationFrame(() => requestAnimationFrame(drawn)));

@@ -107,6 +107,7 @@ DAYS = st.dates(date(1998, 1, 1), date(2007, 12, 31))
     ends=st.tuples(DAYS, DAYS).map(sorted),
     missing=st.lists(st.integers(1998, 2007), max_size=4),
 )
+@pytest.mark.slow
 def test_all_views_agree_with_counting_days(lives, log, ends, missing):
     lives = [(laid, None if life is None else laid + timedelta(life)) for laid, life in lives]
     days = [ends[0] + timedelta(n) for n in range((ends[1] - ends[0]).days + 1)]

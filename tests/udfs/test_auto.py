@@ -72,6 +72,7 @@ def test_features_equal_brute_force():
         assert found.ratios[f"{name}_failures"] == pytest.approx(np.log(ratio), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_no_failure_after_train_to_changes_a_forecast_a_fill_or_a_choice(demo):
     demo.execute("""
         create temp table dirty as select * exclude (records_from, records_to) replace (
@@ -226,6 +227,7 @@ def test_the_default_beats_past_failures_on_kitchener(kitchener):
     assert one(kitchener, "from mart.model_scores where is_selected")["area_gain_low"] > 0
 
 
+@pytest.mark.slow
 def test_a_refresh_warns_of_a_leak_and_keeps_it_out_of_every_model(tmp_path):
     town = towns.leyp_town(1500, seed=4)
     pipes = town.pipes.assign(removed="", score=10 - town.counts)

@@ -12,6 +12,8 @@ from networks import grid, load, with_rates
 
 pytestmark = pytest.mark.filterwarnings("ignore:Port 8787")
 
+pytestmark = pytest.mark.slow
+
 
 def local_cluster(workers):
     return distributed.LocalCluster(

@@ -178,6 +178,7 @@ def test_kitchener_with_default_arguments(kitchener, model):
 
 @pytest.mark.parametrize("model", PUBLISHED)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_tiny_town_gets_a_forecast_or_a_reason(con, model, seed):
     towns.leyp_town(60 * (seed + 1), seed).load(con)
     try:

@@ -126,6 +126,7 @@ def test_screening_keeps_nearly_all_the_cut_sets_of_order_2(con, name):
 
 
 @pytest.mark.parametrize("has_home", [True, False])
+@pytest.mark.slow
 def test_kernels_work_and_are_cached_when_their_folder_cannot_be_written(tmp_path, has_home):
     copy = shutil.copytree(Path(carew_udfs.__file__).parent, tmp_path / "carew_udfs")
     # A file in a folder's place stops even an administrator.

@@ -387,6 +387,7 @@ def test_public_weather_under_its_title_rows(tmp_path):
     ).fetchall() == [(365, 1.4)]
 
 
+@pytest.mark.slow
 def test_a_mart_from_a_geopackage_and_a_workbook_is_that_from_csv(tmp_path):
     write_layer(tmp_path / "m.gpkg", MAINS, LINES)
     write_xlsx(tmp_path / "b.xlsx", BREAKS)

@@ -69,6 +69,7 @@ def test_valves_weights_and_repair_times_come_from_files(tmp_path):
     assert (node["weight"], node["gsr"]) == (9, again["gsr"])
 
 
+@pytest.mark.slow
 def test_a_sweep_is_run_again_only_if_what_it_reads_has_changed(tmp_path):
     def sweeps_run(**changes):
         steps = []

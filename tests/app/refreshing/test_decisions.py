@@ -94,8 +94,8 @@ def test_the_configs_settings_are_the_functions_defaults(tmp_path):
 def test_each_year_may_have_its_own_budget(demo):
     query = "select sum(cost) from programme([1e6, 3e5], years := 3) group by year order by year"
     spent = [cost for (cost,) in demo.sql(query).fetchall()]
-    assert spent == pytest.approx([1e6, 3e5, 3e5], rel=0.02)
-    assert all(cost <= budget for cost, budget in zip(spent, [1e6, 3e5, 3e5], strict=True))
+    for cost, budget in zip(spent, [1e6, 3e5, 3e5], strict=True):
+        assert 0 <= budget - cost < 15_000  # too little for another project
     with_must = """with c as (select pipe_id, 'must' as rule from pipes
         where length_m > 100 limit 3)
         select distinct year from programme([1000, 1e6], 2, constraints := 'c') where is_required"""

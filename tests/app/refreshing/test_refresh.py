@@ -127,6 +127,7 @@ def test_a_file_that_is_no_database_is_refused(config):
         ("iwarp", "cluster_radius_m = 150", "pump_trips"),
     ],
 )
+@pytest.mark.slow
 def test_a_model_takes_its_options_and_tables_from_the_config(config, model, options, term):
     trips = "".join(f"{year},{year % 3}\n" for year in range(2005, 2030))
     (config.parent / "trips.csv").write_text(f"YEAR,TRIPS\n{trips}")

@@ -32,6 +32,7 @@ def test_a_run_is_recorded_with_its_inputs(small):
     assert min(steps["loading"], steps["modelling"]) > 0
 
 
+@pytest.mark.slow
 def test_skipping_a_step_gives_the_same_mart_as_running_it(small):
     first = carew_sql.refresh(small_town(small, more=PLAN))
     tables = mart(small)

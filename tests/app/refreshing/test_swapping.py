@@ -13,6 +13,7 @@ import carew_sql
 from carew_sql import InputError, replacing
 from carew_sql.refreshing import run_refresh
 
+pytestmark = pytest.mark.slow
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows replaces no open file")
 LAST_YEAR = "select year(records_to) from mart.overview"
 FILES = ["breaks.csv", "carew.duckdb", "carew.toml", "pipes.csv"]
