@@ -6,33 +6,16 @@ from pathlib import Path
 
 from carew_udfs.errors import InputError, OutsideError
 
-from carew_sql.bridge import add_functions as add_functions
-from carew_sql.building import mart_tables as mart_tables
-from carew_sql.cleaning import VIEWS as VIEWS
-from carew_sql.cleaning import Cleaned as Cleaned
-from carew_sql.cleaning import load_and_clean as load_and_clean
 from carew_sql.config import Config
 from carew_sql.config_file import read_config
 from carew_sql.database import check_file_name
-from carew_sql.formats import FORMAT_VERSION as FORMAT_VERSION
-from carew_sql.formats import format_of as format_of
-from carew_sql.loading.columns import SMALL_TABLES as SMALL_TABLES
-from carew_sql.loading.raw import file_digest as file_digest
 from carew_sql.publishing import check_target, publish
-from carew_sql.refreshing.consequences import Consequences as Consequences
-from carew_sql.refreshing.consequences import read_network as read_network
-from carew_sql.refreshing.decisions import Decisions as Decisions
-from carew_sql.refreshing.modelling import Modelling as Modelling
 from carew_sql.refreshing.modelling import chosen_models
 from carew_sql.refreshing.results import build_results, loaded
 from carew_sql.refreshing.runs import Journal, Run
-from carew_sql.refreshing.runs import LastRun as LastRun
 from carew_sql.refreshing.steps import Steps
-from carew_sql.refreshing.storing import Results as Results
-from carew_sql.refreshing.storing import our_objects as our_objects
 from carew_sql.refreshing.storing import store
 from carew_sql.refreshing.summary import DataSummary, Summary
-from carew_sql.refreshing.summary import Rows as Rows
 from carew_sql.refreshing.swapping import Site
 
 
