@@ -12,12 +12,7 @@ from carew_udfs.errors import OutsideError
 
 from carew_sql import InputError, connect
 
-app = typer.Typer(
-    help="Which water mains to renew next, and why, as SQL queries.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 DatabasePath = Annotated[Path, typer.Argument(help="A DuckDB file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the summary, or the error, as JSON.")]
 ConfigPath = Annotated[Path, typer.Argument(help="The config file.")]
@@ -27,6 +22,23 @@ class OutputFormat(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"carew-sql {version('carew-sql')}, on DuckDB {version('duckdb')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Which water mains to renew next, and why, as SQL queries."""
 
 
 @app.command()
@@ -52,7 +64,9 @@ def demo(
 def init(
     pipes: Annotated[str, typer.Argument(help="The file of mains.")],
     failures: Annotated[str, typer.Argument(help="The failure log.")],
-    output: Annotated[Path, typer.Option(help="The config to write.")] = Path("carew.toml"),
+    output: Annotated[Path, typer.Option("--output", "-o", help="The config to write.")] = Path(
+        "carew.toml"
+    ),
 ) -> None:
     """Write a commented config, with columns, units and dates guessed from the files."""
     from carew_sql.drafting import write_config

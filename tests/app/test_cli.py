@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -27,6 +28,12 @@ def test_demo_refreshes_and_summarises(carew, tmp_path):
     assert "Loading and cleaning" in err
     for expected in ("set aside", "past_failures", "rank", "synthetic"):
         assert expected in out
+
+
+def test_version_is_the_projects(carew):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    status, out, _ = carew("--version")
+    assert (status, out.split(",")[0]) == (0, f"carew-sql {project['version']}")
 
 
 def test_demo_never_overwrites_a_users_file(carew, tmp_path):

@@ -69,8 +69,12 @@ def _key(name, field):
 
 
 def _commands():
-    for name, command in typer.main.get_command(cli.app).commands.items():
-        yield f"carew {name}", [f"{o} = {one.default}" for one in command.params for o in one.opts]
+    root = typer.main.get_command(cli.app)
+    for name, command in {"": root, **root.commands}.items():
+        yield (
+            f"carew {name}".strip(),
+            [f"{o} = {one.default}" for one in command.params for o in one.opts],
+        )
 
 
 def _python():

@@ -8,11 +8,7 @@ import numpy as np
 from carew_udfs.arrays import Floats, sum_by
 from carew_udfs.failures.contract import Fit, Model, Parameters, Prediction, Term
 from carew_udfs.failures.mailhot_forecast import predict
-from carew_udfs.failures.mailhot_likelihood import (
-    Spans,
-    Terms,
-    log_likelihood,
-)
+from carew_udfs.failures.mailhot_likelihood import Spans, Terms, log_likelihood
 from carew_udfs.failures.newton import Gradient, maximise_by_gradient
 from carew_udfs.failures.records import Horizon, Records
 

@@ -202,9 +202,8 @@ def _run_low(project: Project, seconds: int) -> tuple[Floats, Floats]:
     idle = {link for link in closed if en.getlinktype(handle, link + 1) == en.PUMP}
     with suppress(Exception):  # if the run fails, the pumps found so far will do
         for _ in steps_until(project, seconds + DAY) if idle else ():
-            for pump in [
-                n for n in idle if en.getlinkvalue(handle, n + 1, en.PUMP_STATE) != CLOSED
-            ]:
+            started = [n for n in idle if en.getlinkvalue(handle, n + 1, en.PUMP_STATE) != CLOSED]
+            for pump in started:
                 states[pump], settings[pump] = OPEN, en.getlinkvalue(handle, pump + 1, en.SETTING)
                 idle.remove(pump)
     return states, settings

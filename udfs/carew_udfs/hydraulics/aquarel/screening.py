@@ -41,7 +41,10 @@ class Traces:
         return cls(np.zeros((0, 2), np.int64), found)
 
     def of_links(self, links: Ints) -> "Traces":
-        return Traces(*(rows[np.isin(rows[:, 0], links)] for rows in (self.diversions, self.drops)))  # type: ignore[arg-type]
+        return Traces(
+            self.diversions[np.isin(self.diversions[:, 0], links)],
+            self.drops[np.isin(self.drops[:, 0], links)],
+        )
 
     def __add__(self, other: "Traces") -> "Traces":
         return concatenated([self, other])
