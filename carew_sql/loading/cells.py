@@ -17,7 +17,7 @@ BLANKS = pa.array(
 
 @dataclass(frozen=True)
 class Cells:
-    """`text` is trimmed, and null where blank or in a row that was not selected."""
+    """`text` is trimmed, and null where blank or not to be read."""
 
     text: pa.Array
     rows: pa.Table

@@ -183,7 +183,9 @@ def stage(
     selected = selected_rows(raw, source, section)
     keep, cells, kinds = selected.fill_null(False), {}, {}
     for name, column in found.items():
-        text = pc.if_else(keep, trimmed(column), None)
+        text = trimmed(column)
+        if (section, name) != ("pipes", "pipe_id"):  # a failure may name a pipe that is left out
+            text = pc.if_else(keep, text, None)
         own = Cells.of(raw, source.columns[name], section, text)
         kind = known_columns(section).get(name) or _guessed(name, own, categories)
         cells[kind.name], kinds[kind.name] = own, kind

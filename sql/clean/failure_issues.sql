@@ -1,9 +1,21 @@
 -- One row per row of the failure log that was set aside, per value not taken as it stood, and per
--- doubt about the record window.
+-- doubt about the ids or the record window.
 with listed_pipes as (
-    select lower(pipe_id) as folded_id, min(source_row) as source_row, min_by(reason, source_row) as reason
+    select
+        ltrim(lower(pipe_id), '0') as folded_id,
+        min(source_row) as source_row,
+        arg_min(pipe_id, source_row) as pipe_id,
+        bool_and(reason is not null) as is_set_aside
     from judged_pipes
     group by all
+),
+
+near_misses as (
+    select judged.source_row, judged.pipe_id, listed_pipes.source_row as pipe_row,
+        listed_pipes.pipe_id as listed_id, listed_pipes.is_set_aside
+    from judged_failures as judged
+    join listed_pipes on ltrim(lower(judged.pipe_id), '0') = listed_pipes.folded_id
+    where judged.reason = 'unknown_pipe'
 ),
 
 rows_set_aside as (
@@ -20,8 +32,8 @@ rows_set_aside as (
                 then if(log.is_selected is null, 'A value that the condition needs is blank.', null)
             when 'outside_records' then 'The records run from ' || records_from || ' to ' || records_to || '.'
             when 'unknown_pipe'
-                then 'Row ' || listed_pipes.source_row || ' of the pipes '
-                || if(listed_pipes.reason is null, 'has this id in another case.', 'was set aside.')
+                then 'Row ' || near.pipe_row || ' of the pipes '
+                || if(near.is_set_aside, 'was set aside.', 'has the id "' || near.listed_id || '".')
             when 'no_pipe_nearby'
                 then 'It has no place, or no pipe within ' || (select snap_m from snapping)
                 || ' m was in service then.'
@@ -31,7 +43,7 @@ rows_set_aside as (
         end as detail
     from judged_failures as judged
     join staged_failures as log on judged.source_row = log.source_row
-    left join listed_pipes on lower(judged.pipe_id) = listed_pipes.folded_id
+    left join near_misses as near on judged.source_row = near.source_row
     left join failures_texts as texts
         on judged.source_row = texts.source_row
         and texts.name = case
@@ -111,6 +123,17 @@ union all by name
 select * from values_changed
 union all by name
 select * from snapped
+union all by name
+select
+    'ids_nearly_match' as reason,
+    'kept' as action,
+    count(*) || ' failures are set aside whose pipe_id differs from a pipe''s only in case or '
+    || 'leading zeros, such as "' || arg_min(pipe_id, source_row) || '" and "'
+    || arg_min(listed_id, source_row) || '". If those are the same pipes, correct the export.'
+        as detail
+from near_misses
+where not is_set_aside
+having count(*) > 0
 union all by name
 select
     value,

@@ -4,7 +4,7 @@ with ranked as (
     select
         *,
         first_value(source_row) over (
-            partition by pipe_id
+            partition by pipe_id, is_selected
             order by removed_on desc nulls first, installed_on desc nulls last, source_row
         ) as kept_row
     from staged_pipes

@@ -145,6 +145,29 @@ def test_the_window_is_inferred_and_reported(tmp_path, days, first, last):
     ).fetchall() == [("records_from_not_given", first), ("records_to_not_given", last)]
 
 
+def test_ids_that_lost_their_zeros_or_case_are_pointed_out(tmp_path):
+    rows = "".join(f"{name},1950,,100,150,CI\n" for name in ("0042", "1234", "Ab", "old"))
+    log = "".join(f"{name},2005-01-01\n" for name in ("1234", "42", "aB", "43", "old"))
+    pipes = PIPES.splitlines(keepends=True)[0] + rows
+    con = clean(tmp_path, pipes, "pipe,day\n" + log, pipes="where = \"id <> 'old'\"")
+    unknown = con.sql("select pipe_id, detail from data_issues where reason = 'unknown_pipe'")
+    details = dict(unknown.fetchall())
+    assert details["42"] == 'Row 2 of the pipes has the id "0042".'
+    assert details["43"] is None
+    assert details["old"] == "Row 5 of the pipes was set aside."
+    [(remark,)] = con.sql("select detail from data_issues where reason like 'ids_%'").fetchall()
+    assert remark.startswith("2 failures")
+    assert '"42" and "0042"' in remark
+
+
+def test_a_row_that_where_leaves_out_displaces_no_other(tmp_path):
+    pipes = PIPES.splitlines(keepends=True)[0] + "a,1990,,70,150,PE\na,1950,,100,150,CI\n"
+    con = clean(tmp_path, pipes, "pipe,day\na,2005-01-01\n", pipes="where = \"material = 'CI'\"")
+    assert con.sql("select pipe_id, material from pipes").fetchall() == [("a", "CI")]
+    listed = con.sql("select pipe_id, reason from data_issues where source = 'pipes'")
+    assert ("a", "excluded_by_where") in listed.fetchall()
+
+
 def test_a_window_far_wider_than_the_log_is_pointed_out(tmp_path):
     log = "pipe,day\n" + "".join(
         f"a,{year}-0{month}-01\n" for year in (2000, 2001) for month in (1, 6)
