@@ -128,6 +128,7 @@ class Network(Section):
 class Plan(Section):
     annual_budget: Budgets
     years: PlanYears = 5
+    first_year: CalendarYear | None = None
     project_by: str | None = None
     project_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 15_000
     discount_rate: Rate = 0.03

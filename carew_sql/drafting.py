@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import textwrap
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -44,7 +45,8 @@ def write_config(pipes: str, failures: str, path: Path) -> list[str]:
     )
     pipe_id, reference, share = id_columns(mains, log)
     lines = ["# A first draft by `carew init`. Check each guess, then run `carew check`."]
-    lines += _section("pipes", pipes, mains, path) + list(_pipe_columns(mains, pipe_id))
+    mapped = list(_pipe_columns(mains, pipe_id))
+    lines += _section("pipes", pipes, mains, path) + mapped + _unmapped(mains, mapped)
     lines += _section("failures", failures, log, path)
     window_at = len(lines) - 2
     is_placed = log.raw.geometry is not None or log.wkt() or (log.named("x") and log.named("y"))
@@ -63,12 +65,12 @@ def write_config(pipes: str, failures: str, path: Path) -> list[str]:
         try:
             config = config_of(tomllib.loads("\n".join(lines)), path)
             with load_and_clean(config, path.parent).connection as connection:
-                [window] = connection.sql(
+                [(first, last)] = connection.sql(
                     "select records_from, records_to from record_window"
                 ).fetchall()
             lines[window_at:window_at] = [
-                _line(f"records_{end} = {day}", "guess: from the log's dates")
-                for end, day in zip(("from", "to"), window, strict=True)
+                _line(f"records_from = {first}", "guess: from the log's dates"),
+                _line(f"records_to = {last}", "guess: remove it, to follow the log as it grows"),
             ]
         except InputError as error:
             doubts.append(str(error))
@@ -149,6 +151,12 @@ def _pipe_columns(mains: Columns, pipe_id: str | None) -> Iterator[str]:
             yield _mapping(name, header)
     yield from _places(mains)
     yield _line('# soil = "COLUMN"', "any other name becomes a covariate")
+
+
+def _unmapped(columns: Columns, lines: list[str]) -> list[str]:
+    taken = tomllib.loads("\n".join(lines)).values()
+    rest = ", ".join(_text(name) for name in columns.raw.headers if name and name not in taken)
+    return [f"# {line}" for line in textwrap.wrap(f"Not mapped: {rest}", 98)] if rest else []
 
 
 def _places(columns: Columns) -> list[str]:

@@ -84,12 +84,12 @@ def rolling_backtests(
         raise InputError("The argument years is empty. Give at least one horizon, such as [1, 5].")
     if train_to is None:
         ends = (
-            years_before(whole.records_to, n * max(years)) for n in range(DEFAULT_ORIGINS, 0, -1)
+            years_before(whole.testable_to, n * max(years)) for n in range(DEFAULT_ORIGINS, 0, -1)
         )
         train_to = [end for end in ends if end > whole.records_from + timedelta(2 * 365)] or [None]
     lengths: list[float | None] = [*(record_years or ())] or [None]
     for end in train_to:
-        end = end or years_before(whole.records_to, max(years))
+        end = end or years_before(whole.testable_to, max(years))
         for length in lengths:
             start = None if length is None else years_before(end, length) + timedelta(1)
             if start is not None and start < whole.records_from:

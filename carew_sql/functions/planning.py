@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 from functools import partial
 from typing import Annotated, Any, Literal, get_args
 
@@ -105,7 +104,7 @@ class Planner:
     def _past_failures(self) -> Floats:
         assets, plan = self.criteria.assets, self.plan
         if plan.failures is not None:
-            log, start = UserTable("failures", plan.failures), date(self.criteria.first_year, 1, 1)
+            log, start = UserTable("failures", plan.failures), self.criteria.first_day
             ids = log.ids("pipe_id").filter(pc.less(log.dates("failed_on", "07-01"), start))
             return sum_by(assets.inventory.numbers(ids).drop_null().to_numpy(), None, len(assets))
         if "past_failure_count" not in UserTable("forecasts", plan.forecasts):

@@ -67,7 +67,7 @@ class Backtest:
         years: float,
         train_from: date | None = None,
     ) -> "Backtest":
-        train_to = train_to or years_before(whole.records_to, years)
+        train_to = train_to or years_before(whole.testable_to, years)
         test_to = years_after(train_to, years)
         # An inferred start is inferred anew, so that no later failure has a say in it.
         is_too_early = (

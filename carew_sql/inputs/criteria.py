@@ -18,6 +18,7 @@ from carew_sql.inputs.planning_tables import (
     repair_costs_of,
     run_sql,
     this_year,
+    year_from,
 )
 from carew_sql.inputs.tables import UserTable, category
 
@@ -40,6 +41,7 @@ class Criteria:
 
     assets: Assets
     first_year: int
+    first_day: date  # of the forecast
     projects: Category  # by pipe
     table: pa.Table
     risk_per_year: Floats
@@ -77,7 +79,7 @@ class Appraisal(Arguments):
         if not len(forecasts):
             raise InputError("The forecasts table is empty. Pass the result of forecast().")
         start = pc.min(forecasts.optional("period_from").dates("period_from", "01-01")).as_py()
-        first_year = self.first_year or (start.year if start else this_year(self.pipes))
+        first_year = self.first_year or (year_from(start) if start else this_year(self.pipes))
         assets = Assets.of(self.pipes, date(first_year, 1, 1))
         projects, (marks, attributes) = self._projects(assets), self._marks(assets)
         rates = np.full(len(assets), np.nan)
@@ -107,9 +109,9 @@ class Appraisal(Arguments):
                 "No method suits any pipe. Check from_diameter_mm "
                 "and materials in the methods table."
             )
-        return Criteria(
-            assets, first_year, projects, table, *self._valued(UserTable("criteria", table))
-        )
+        valued = self._valued(UserTable("criteria", table))
+        first_day = start or date(first_year, 1, 1)
+        return Criteria(assets, first_year, first_day, projects, table, *valued)
 
     def _valued(self, table: UserTable) -> tuple[Floats, Bools, Floats]:
         """The risk a year, whether it rests on a mean, and the present value of what is avoided."""

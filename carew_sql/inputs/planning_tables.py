@@ -1,7 +1,7 @@
 """The tables that planning reads, checked and typed, with their defaults."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
@@ -31,11 +31,16 @@ def or_default(role: str, table: pa.Table | None) -> UserTable:
     return UserTable(role, _default(f"default_{role}") if table is None else table)
 
 
+def year_from(day: date) -> int:
+    """The calendar year that holds most of the twelve months from this day, as in a forecast."""
+    return (day + timedelta(182)).year
+
+
 def this_year(pipes: pa.Table) -> int:
-    """The year after the pipes' records, or else the calendar's."""
+    """The year that follows the pipes' records, or else the calendar's."""
     ends = UserTable("pipes", pipes).optional("records_to").dates("records_to", "12-31")
     last = pc.max(ends).as_py()
-    return date.today().year if last is None else int(last.year) + 1
+    return date.today().year if last is None else year_from(last + timedelta(1))
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ database is built from the same SQL files as the views that a refresh stores.
 """
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from carew_udfs.arrays import Category, Columns, Covariate
 from carew_udfs.errors import InputError, suggestion
 from carew_udfs.failures.records import Records
@@ -113,6 +114,16 @@ class Workspace:
         count = len(self.inventory.pipe_ids)
         return Records(self, np.arange(count), count)
 
+    @property
+    def testable_to(self) -> date:
+        """The end of the records; but a log that gives only years can be cut only at New Year."""
+        days = self.inventory.failures["failed_on"]
+        days = days.filter(pc.less(pc.year(days), self.records_to.year))
+        on_first_of_july = pc.and_(pc.equal(pc.month(days), 7), pc.equal(pc.day(days), 1))
+        if (pc.mean(on_first_of_july).as_py() or 0) < 0.5:
+            return self.records_to
+        return date((self.records_to + timedelta(1)).year - 1, 12, 31)
+
     def select(self, name: str, columns: str = "*", order: str = "all") -> pa.Table:
         self._build(name)
         query = f"select {columns} from {name} order by {order}"
@@ -180,6 +191,8 @@ class Workspace:
             notes.append(
                 f"records_from was moved to {self.records_from}, when the pipes' records start."
             )
+        if (self.records_to - self.records_from).days < 360:
+            notes.append("The records cover under a year, and their seasons are taken as typical.")
         counts = self.select("checked_pipes", ", ".join(f"count(*) - count({c})" for c in FILLED))
         for name, count in zip(FILLED, counts.columns, strict=True):
             if count[0].as_py() and self.has(name):

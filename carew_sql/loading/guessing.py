@@ -15,16 +15,17 @@ from carew_sql.loading.units import without_units
 
 # For each of our columns, patterns for its header from the likeliest, and one that rules it out.
 NOT_OF_THE_EVENT = "status|edit|updat|creat|modif|lin(ed|ing)|test|notif|return|by$"
+REMOVAL = "remov|aband|retire|decommis|stilll?eg|d[eé]pose"
 HEADERS = {
     "installed_on": (
         (
             "install|laid|laying|bauj|pose|anlegg|aanleg",
             "constr|buil[dt]|in.?serv",
-            "year|date|jahr",
+            "year|date|jahr|ann[eé]e",
         ),
-        NOT_OF_THE_EVENT + "|remov|aband",
+        f"{NOT_OF_THE_EVENT}|{REMOVAL}",
     ),
-    "removed_on": (("remov|aband|retire|decommis|stillleg",), "by$"),
+    "removed_on": ((REMOVAL,), "by$"),
     "length_m": (("^(pipe.?)?(len|l[aä]e?nge|longueur)", "length|len$|leng$"), "new|unit"),
     "diameter_mm": (("diam|^dia|^dn|nennweite|durchm", "size|dimens|width"), "over|under|unit"),
     "material": (("^(pipe.?)?mat", "material|werkstoff|matl"), "lin(ed|ing)|coat"),
@@ -33,7 +34,7 @@ HEADERS = {
             "(incident|break|fail|burst|leak|schaden).*(date|dat|time)|date.*(break|fail)",
             "report|occur",
             "date|datum|day",
-            "year|jahr",
+            "year|jahr|ann[eé]e",
         ),
         NOT_OF_THE_EVENT + "|install",
     ),

@@ -123,9 +123,12 @@ def _measured(pipes: Staged, lines: Shapes) -> Staged:
         return pipes.with_values(length_m=lengths)
     ratio = pc.approximate_median(pc.divide(pipes.values["length_m"], lengths)).as_py()
     if ratio is not None and abs(ratio - 1) > LENGTH_DOUBT:
+        remedy = "leave it unmapped to use the geometry"
+        if lines.crs is None:
+            remedy = "set crs under [pipes], without which coordinates are taken as metres"
         detail = (
             f"{pipes.cells['length_m'].place} is typically {ratio:.2f} times the length of the "
-            "geometry. Check its unit and the crs, or leave it unmapped to use the geometry."
+            f"geometry. Check its unit and the crs, or {remedy}."
         )
         return pipes.remarking("unusual_length", detail)
     lengths = pc.if_else(pc.greater(pipes.values["length_m"], 0).fill_null(False), None, lengths)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from carew_udfs.errors import FitError
@@ -88,6 +89,19 @@ class Decisions:
             self.warnings.append(
                 f"The programme rests on default costs, not yours. Give {sections}."
             )
+        if "methods" in defaults and "material" in self.cleaned.sources["pipes"].values:
+            [(names, share)] = execute(self.cleaned.connection, NEVER_RELINED)
+            if share > 1 / 3:
+                self.warnings.append(
+                    f"The default methods never reline {names}. If any of those is CI, DI, AC or "
+                    "STEEL by another name, list it under [materials]."
+                )
+        [(first,)] = execute(self.cleaned.connection, "select min(year) from chosen")
+        if plan.first_year is None and first is not None and first < date.today().year - 1:
+            self.warnings.append(
+                f"The programme starts in {first}, after the records. Add the failures since, or "
+                "set first_year under [plan]."
+            )
         if "diameter_mm" not in self.cleaned.sources["pipes"].values:
             self.warnings.append(
                 f"No diameter is mapped, so every pipe is costed as {USUAL_DIAMETER_MM} mm."
@@ -112,6 +126,17 @@ YEARLY_FAILURES = """
         sum(failure_count) / count(distinct year)
     from pipe_years
     semi join lives using (pipe_id)"""
+# The materials that no default method names, at most five, and their share of the failures.
+NEVER_RELINED = """
+    with by_material as (
+        select material, count(*) as failure_count from failures join pipes using (pipe_id)
+        where material not in (select unnest(string_split(materials, ', ')) from default_methods())
+        group by material
+    )
+    select
+        array_to_string(list(material order by failure_count desc, material)[:5], ', '),
+        coalesce(sum(failure_count), 0) / (select count(*) from failures)
+    from by_material"""
 # The yearly growth of the network's failures if nothing is renewed.
 GROWTH = """
     select least(greatest(exp(coalesce(regr_slope(ln(expected_failures), year), 0)) - 1, 0), 1)

@@ -23,7 +23,7 @@ def plan_arguments(cleaned: Cleaned, plan: Plan) -> dict[str, Arguments]:
     """By function."""
     costs, has_streets = _tables(cleaned, "methods", "repair_costs"), "street" in cleaned.covariates
     criteria = costs | _tables(cleaned, "marks", "road_works")
-    criteria |= plan.model_dump(include={"years", "discount_rate"})
+    criteria |= plan.model_dump(include={"years", "first_year", "discount_rate"})
     criteria["project_by"] = plan.project_by or ("street" if has_streets else None)
     criteria["weights"] = plan.weights or None
     if "known_customers" in cleaned.builder.built:
@@ -44,7 +44,11 @@ def plan_arguments(cleaned: Cleaned, plan: Plan) -> dict[str, Arguments]:
 def iron_arguments(cleaned: Cleaned, utilnets: Utilnets, plan: Plan | None) -> Arguments:
     budget = plan and sum(plan.annual_budget) / len(plan.annual_budget)
     tables = _tables(cleaned, "iron_rules", "iron_parameters", "methods")
-    return utilnets.model_dump() | tables | {"annual_budget": budget}
+    return (
+        utilnets.model_dump()
+        | tables
+        | {"annual_budget": budget, "first_year": plan and plan.first_year}
+    )
 
 
 def _network_arguments(cleaned: Cleaned, network: Network, function: str) -> Arguments:

@@ -78,6 +78,8 @@ class Modelling:
     def _test_years(self) -> float:
         """The forecast's horizon, or the last third of the records if that is shorter."""
         [(days,)] = self._execute("select records_to - records_from + 1 from record_window")
+        if days < 360:
+            self.warnings.append("With under a year of records, seasons may distort the totals.")
         if days < 2 * 365:
             self.warnings.append("There is no backtest: the records are under two years long.")
             return 0

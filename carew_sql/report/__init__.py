@@ -31,7 +31,7 @@ NAMES = {
 WORDS = {
     "before_laying": "dated before the pipe was laid",
     "after_removal": "dated after the pipe was removed",
-    "unknown_pipe": "on a pipe that is not in the inventory",
+    "unknown_pipe": "on a pipe that is not among those counted",
     "excluded_by_where": "not of the kind that is counted",
     "outside_records": "dated outside the recorded years",
     "snapped": "had only a place, and was given to the nearest pipe",

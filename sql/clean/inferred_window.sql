@@ -1,18 +1,20 @@
 -- One row: the period in which failures seem to have been recorded.
--- A log often has stray rows from long before it was kept, or with a mistyped year. A year counts
--- as recorded if it has a tenth of a typical year's failures; one with no failure in the two years
--- on either side needs half.
-with yearly as (
-    select
-        year(failed_on) as year,
-        count(*) as failure_count,
-        min(if(is_year_only, make_date(year(failed_on), 1, 1), failed_on)) as first_on,
-        max(if(is_year_only, make_date(year(failed_on), 12, 31), failed_on)) as last_on
+-- A log often has stray rows from before it was kept, or with a mistyped date. A year counts as
+-- recorded if it has a tenth of a typical year's failures; one with no failure in the two years on
+-- either side needs half. Strays are then cut from the ends of those years.
+with daily as (
+    select failed_on, bool_and(is_year_only) as is_year_only, count(*) as failure_count
     from dated_failures
     cross join given_window
     where
         failed_on >= coalesce(given_window.records_from, failed_on)
         and failed_on <= coalesce(given_window.records_to, failed_on)
+    group by all
+),
+
+yearly as (
+    select year(failed_on) as year, sum(failure_count) as failure_count, bool_and(is_year_only) as is_year_only
+    from daily
     group by all
 ),
 
@@ -28,17 +30,55 @@ typical as (
     select min(failure_count) as failures_per_year from weighed where share >= 0.5
 ),
 
-recorded as (
+-- Where a log gives only years, nothing but the count shows that the last is unfinished.
+recorded_years as (
     select
-        min(first_on) as first_on,
-        max(last_on) as last_on,
-        make_date(min(year), 1, 1) as first_year_from,
-        make_date(max(year), 12, 31) as last_year_to,
-        -- A quiet spell this long is no surprise, so the records may well span it.
-        greatest(31, 5 * 365 / min(failures_per_year)) as quiet_days
+        year,
+        median(failure_count) over (order by year rows between 5 preceding and 1 preceding) as usual_count,
+        is_year_only and year = max(year) over () and usual_count is not null and (
+            year >= year(current_date)
+            or failure_count < least(usual_count / 2, usual_count - 3 * sqrt(usual_count))
+        ) as is_unfinished
     from weighed
     cross join typical
     where failure_count >= failures_per_year / if(is_isolated, 2, 10)
+),
+
+days as (
+    select
+        if(is_year_only, make_date(year(failed_on), 1, 1), failed_on) as first_on,
+        if(is_year_only, make_date(year(failed_on), 12, 31), failed_on) as last_on,
+        (failed_on - min(failed_on) over ()) * failures_per_year / 365.25 as due_before,
+        (max(failed_on) over () - failed_on) * failures_per_year / 365.25 as due_after,
+        due_before / 20 - sum(failure_count) over (order by failed_on) + failure_count as lack_before,
+        due_after / 20 - sum(failure_count) over (order by failed_on desc) + failure_count as lack_after
+    from daily
+    cross join typical
+    where year(failed_on) in (select year from recorded_years where not is_unfinished)
+),
+
+-- An end is cut off if 30 failures were due in it, and it has under a twentieth of those.
+recorded as (
+    select
+        coalesce(
+            arg_max(first_on, lack_before) filter (due_before >= 30 and lack_before > 0), min(first_on)
+        ) as first_on,
+        coalesce(
+            arg_max(last_on, lack_after) filter (due_after >= 30 and lack_after > 0), max(last_on)
+        ) as last_on
+    from days
+),
+
+bounds as (
+    select
+        first_on,
+        last_on,
+        make_date(year(first_on), 1, 1) as first_year_from,
+        make_date(year(last_on), 12, 31) as last_year_to,
+        -- A quiet spell this long is no surprise, so the records may well span it.
+        greatest(31, 5 * 365 / failures_per_year) as quiet_days
+    from recorded
+    cross join typical
 )
 
 select
@@ -46,4 +86,4 @@ select
     if(
         last_year_to - last_on <= quiet_days and last_year_to <= current_date, last_year_to, last_on
     ) as records_to
-from recorded
+from bounds

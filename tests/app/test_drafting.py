@@ -1,6 +1,7 @@
 """carew init."""
 
 import tomllib
+from pathlib import Path
 
 import pytest
 from conftest import KITCHENER, SHARED_DATA
@@ -53,3 +54,15 @@ def test_inches_imply_feet_and_a_missing_column_is_named(tmp_path, monkeypatch):
     ]
     columns = tomllib.loads((tmp_path / "c.toml").read_text())["pipes"]["columns"]
     assert columns == {"pipe_id": 'Facility "ID"', "length_ft": "Length", "diameter_in": "Diam"}
+    assert '# Not mapped: "Note"' in (tmp_path / "c.toml").read_text()
+
+
+def test_a_removal_is_not_taken_for_the_laying(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = "".join(f"T{n};2015;{1950 + n};{80 + n}\n" for n in range(30))
+    Path("m.csv").write_text(f"Code;Année de dépose;Année de pose;Longueur\n{rows}", "utf-8")
+    log = "".join(f"T{n};{2000 + n % 9}\n" for n in range(20))
+    Path("b.csv").write_text(f"Code;Année\n{log}", "utf-8")
+    assert write_config("m.csv", "b.csv", tmp_path / "c.toml") == []
+    columns = tomllib.loads((tmp_path / "c.toml").read_text("utf-8"))["pipes"]["columns"]
+    assert (columns["installed_on"], columns["removed_on"]) == ("Année de pose", "Année de dépose")

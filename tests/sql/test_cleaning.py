@@ -77,6 +77,7 @@ def test_each_failure_is_used_or_set_aside_with_its_reason(dirty):
         (15, "excluded_by_where", "set_aside"),
         (17, "year_only", "filled"),
         (18, "year_only", "filled"),
+        (None, "failures_after_records", "kept"),
     ]
     unmatched = dirty.sql("select source_row from unmatched_failures").fetchall()
     assert unmatched == [(8,), (9,), (10,), (11,)]
@@ -135,8 +136,30 @@ def weekly(first, last):
         (weekly("2000-07-02", "2009-04-26"), "2000-07-02", "2009-04-26"),
         (["2001-05-05", "2003-02-02", "2004-09-09"], "2001-01-01", "2004-12-31"),
         (["2001", "2002", "2003"] * 50, "2001-01-01", "2003-12-31"),
+        (["2001", "2002", "2003"] * 50 + ["2004"] * 15, "2001-01-01", "2003-12-31"),
+        (["2001", "2002", "2003"] * 4 + ["2004"], "2001-01-01", "2004-12-31"),
+        (
+            [str(date.today().year - n) for n in (2, 1, 0)] * 50,
+            f"{date.today().year - 2}-01-01",
+            f"{date.today().year - 1}-12-31",
+        ),
+        (
+            ["2000-01-05", *weekly("2000-10-01", "2009-03-15"), "2009-12-03"],
+            "2000-10-01",
+            "2009-03-15",
+        ),
     ],
-    ids=["strays before", "a mistyped year", "part years", "a tiny town", "years alone"],
+    ids=[
+        "strays before",
+        "a mistyped year",
+        "part years",
+        "a tiny town",
+        "years alone",
+        "an unfinished year",
+        "a quiet year by chance",
+        "this year",
+        "a mistyped month",
+    ],
 )
 def test_the_window_is_inferred_and_reported(tmp_path, days, first, last):
     con = clean(tmp_path, PIPES, "pipe,day\n" + "".join(f"a,{day}\n" for day in days))
@@ -182,6 +205,23 @@ def test_a_year_with_hardly_any_failures_is_pointed_out(tmp_path):
     con = clean(tmp_path, PIPES, "pipe,day\n" + "".join(f"a,{day}\n" for day in days))
     quiet = con.sql("select value from data_issues where reason = 'quiet_year'").fetchall()
     assert quiet == [("2004",)]
+
+
+def test_years_whose_failures_name_no_pipe_are_pointed_out(tmp_path):
+    days = weekly("2000-01-09", "2009-12-28")
+    log = "".join(f"{'a' * (day > '2003')},{day}\n" for day in days)
+    con = clean(tmp_path, PIPES, "pipe,day\n" + log)
+    quiet = con.sql("select value from data_issues where reason = 'quiet_year'").fetchall()
+    assert quiet == [("2000 to 2002",)]
+
+
+def test_a_log_that_has_outgrown_records_to_is_pointed_out(tmp_path):
+    log = "pipe,day\na,2005-01-01\na,2011-02-03\na,2012-04-05\na,2999-01-01\n"
+    con = clean(tmp_path, PIPES, log, failures="records_to = 2010")
+    [(remark,)] = con.sql(
+        "select detail from data_issues where reason like '%after_rec%' and source = 'failures'"
+    ).fetchall()
+    assert "2, up to 2012-04-05" in remark
 
 
 def test_an_inferred_window_never_runs_past_today(tmp_path):

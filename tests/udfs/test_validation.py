@@ -132,3 +132,25 @@ def test_intervals_of_totals_cover_years_that_differ(con):
         row = one(town.load(con), query)
         covered.append(row["failures_p05"] <= row["observed_failures"] <= row["failures_p95"])
     assert 0.85 <= np.mean(covered) <= 0.99
+
+
+def test_a_log_of_years_is_cut_at_new_year(con):
+    poisson_town(2000, seed=0).load(con)
+    con.execute("update failures set failed_on = make_date(year(failed_on), 7, 1)")
+    row = one(
+        con, "from backtest('age', records_from := 2000, records_to := date '2019-03-31') limit 1"
+    )
+    assert (str(row["train_to"])[:10], str(row["test_to"])[:10]) == ("2013-12-31", "2018-12-31")
+
+
+def test_the_rules_allow_for_pipes_with_shorter_records(con):
+    con.execute("""
+        create table pipes as
+        select 'p' || n as pipe_id, 1950 as installed_on, 100 as length_m,
+            if(n < 10, 2000, 2010) as records_from
+        from range(40) t(n);
+        create table failures as
+        select pipe_id, make_date(year, 3, 1) as failed_on
+        from pipes, range(2000, 2020) t(year) where year >= records_from and pipe_id <> 'p0'""")
+    ratios = con.sql(f"select predicted_to_observed from backtest('age', {WINDOW})").fetchall()
+    assert [ratio for (ratio,) in ratios] == pytest.approx([1, 1], abs=0.01)

@@ -115,3 +115,17 @@ def test_each_year_may_have_its_own_budget(demo):
 def test_a_fault_in_a_table_is_an_error(tmp_path, files, message):
     with pytest.raises(carew_sql.InputError, match=message):
         refreshed(tmp_path, **files)
+
+
+def test_old_records_and_unknown_materials_are_warned_of(tmp_path):
+    _, warnings, _ = refreshed(tmp_path, '[materials]\nGG = ["CI", "DI"]')
+    assert "The programme starts in 2020" in warnings
+    assert "never reline GG" in warnings
+
+
+def test_the_programme_can_start_later_than_the_forecast(tmp_path):
+    con, warnings, _ = refreshed(tmp_path, "first_year = 2027")
+    assert "The programme starts" not in warnings
+    for table in ("mart.programme", "programme(500_000)"):
+        years = con.sql(f"select distinct year from {table} order by 1").fetchall()
+        assert years == [(2027,), (2028,)]

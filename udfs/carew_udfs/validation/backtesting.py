@@ -69,9 +69,10 @@ class Trial:
     def rules(self) -> list[Ranking]:
         """What a utility does without a model. Both expect the records' mean count each year."""
         km, totals = self.training.km, self.training.totals
-        per_year = self.training.failure_count / max(
-            totals["exposure_years"].max(), 1 / DAYS_PER_YEAR
-        )
+        # A pipe that was there before its own records began may have shorter ones than the rest.
+        exposure = totals["exposure_years"]
+        years = np.where(totals["age_at_start_years"] > 0, exposure, exposure.max())
+        per_year = self.training.failure_count / np.maximum(years, 1 / DAYS_PER_YEAR)
         age = totals["age_at_end_years"]
         by_age = age * max(per_year.sum(), 1e-6) / (age @ km)
         steady = np.ones((len(km), 1))
