@@ -13,11 +13,18 @@ from pydantic import Field
 from carew_sql.inputs.saved_network import source_of
 from carew_sql.inputs.sweeps import Hydraulics
 from carew_sql.inputs.tables import UserTable
+from carew_sql.loading import cells
+
+
+def _by_id(ids: list[str]) -> dict[str, int]:
+    """Also under the id that loading makes of it, as 18 of 18.0."""
+    loaded = cells.ids(pa.array(ids, pa.string())).to_pylist()
+    return {name: index for names in (loaded, ids) for index, name in enumerate(names)}
 
 
 def positions(wanted: list[str] | None, ids: list[str], kind: str) -> Ints:
     """None stands for all."""
-    position = {name: index for index, name in enumerate(ids)}
+    position = _by_id(ids)
     for name in wanted or ():
         if name not in position:
             raise InputError(f'The network has no {kind} "{name}". {suggestion(str(name), ids)}')
@@ -31,7 +38,7 @@ def junctions(wanted: list[str] | None, network: Network) -> Ints:
 def rows_of(table: UserTable, key: str, ids: list[str], kind: str) -> Ints:
     """The position among `ids` of each row. Each may have one row at most."""
     names = table.ids(key).to_pylist()
-    if unknown := sorted(set(map(str, set(names) - set(ids)))):
+    if unknown := sorted(set(map(str, set(names) - _by_id(ids).keys()))):
         raise InputError(
             f"The {table.role} table has ids that are no {kind} of the network, "
             f'such as "{unknown[0]}" ({len(unknown)} in all). Correct them, or filter them out.'

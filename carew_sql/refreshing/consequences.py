@@ -38,6 +38,13 @@ def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
         where kind = 'junction'""",
         settings,
     )
+    execute(
+        connection,
+        f"""create table idle_pumps as
+        select link_id from links join snapshot_links({named(settings)}) using (link_id)
+        where kind = 'pump' and is_open and flow_lps < 0.001""",
+        settings,
+    )
     valves, limit = _valves(cleaned), "" if _has_valves(cleaned, network) else "limit 0"
     execute(
         connection, f"create table segments as from valve_segments({named(valves)}) {limit}", valves
@@ -121,6 +128,10 @@ class Consequences:
                 "rate: {}. See mart.network_mismatches."
             ),
             "nodes where is_cut_off": "Junctions that get no water even when all is intact: {}.",
+            "idle_pumps": (
+                "Pumps that are on but deliver nothing when all is intact: {}, such as {}. EPANET "
+                "can stall a constant-power pump, which distorts results. Give it a head curve."
+            ),
             "link_sweep where not converged": (
                 "Closures that could not be balanced, and whose consequence is unknown: {}."
             ),
@@ -132,8 +143,9 @@ class Consequences:
         }
         warnings = []
         for rows, sentence in counts.items():
-            [(count,)] = execute(self.cleaned.connection, f"select count(*) from {rows}")
-            warnings += [sentence.format(f"{count:,}")] * (count > 0)
+            query = f"select count(*), min(#1) from {rows}"
+            [(count, first_id)] = execute(self.cleaned.connection, query)
+            warnings += [sentence.format(f"{count:,}", first_id)] * (count > 0)
         return warnings + [
             note
             for (note,) in execute(self.cleaned.connection, "select notes from network")

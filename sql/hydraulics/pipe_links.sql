@@ -8,8 +8,16 @@ with wanted as (
     join pipes on forecasts.pipe_id = pipes.pipe_id
     left join mapped_links on forecasts.pipe_id = mapped_links.pipe_id
     where forecasts.is_selected
+),
+
+-- Loading reads an id such as 18.0 as 18, so the model's must be read likewise.
+spelt as (
+    select regexp_replace(link_id, '^(\d+)[.,]0+$', '\1') as as_loaded, min(link_id) as link_id
+    from links
+    where length_m is not null
+    group by all
 )
 
-select wanted.*, links.link_id
+select wanted.*, spelt.link_id
 from wanted
-left join links on wanted.wanted_link_id = links.link_id and links.length_m is not null
+left join spelt on wanted.wanted_link_id = spelt.as_loaded

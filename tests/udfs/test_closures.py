@@ -262,3 +262,15 @@ def test_a_models_own_valves_make_segments(con, tmp_path):
     load(con, tmp_path, loop(junctions="E 0 10", more="[VALVES]\nV D E 200 TCV 0"))
     rows = con.sql("select round(hci, 4), valve_count from segment_criticality()").fetchall()
     assert rows == [(1, 1), (0.5, 1)]
+
+
+def test_close_pressure_limits_work_in_a_file_in_bar(con, tmp_path):
+    limits = "'network', minimum_pressure_m := 59.5, required_pressure_m := 60"
+    in_metres = hci(load(con, tmp_path, loop()), limits)
+    assert hci(load(con, tmp_path, loop(more="PRESSURE BAR")), limits) == in_metres
+
+
+def test_a_network_with_no_junction_is_refused_clearly(con, tmp_path):
+    load(con, tmp_path, "[TANKS]\nT 0 3 0 6 9 0\nU 0 2 0 6 9 0\n[PIPES]\nP T U 100 200 120")
+    with pytest.raises(duckdb.InvalidInputException, match="delivers no water"):
+        con.sql("from link_criticality()").fetchall()

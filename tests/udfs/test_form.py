@@ -106,3 +106,42 @@ def test_gradients_equal_differences_of_epanets_pressures(seed):
             above, below = (capacity.margin(solver, node, point)[0] for point in (step, -step))
             slack = 2e-5 * np.linalg.norm(gradient) + 1e-5
             assert gradient @ step == pytest.approx((above - below) / 2, abs=slack)
+
+
+CHAIN = """
+[JUNCTIONS]
+A 10 5
+B 10 5
+C 10 5
+{}
+[RESERVOIRS]
+R 60
+[PIPES]
+RA R A 500 200 110
+AB A B 500 100 110
+BC B C 500 100 110
+[OPTIONS]
+UNITS LPS
+"""
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        CHAIN.format("D 10 5") + "[VALVES]\nV C D 100 PSV 30",
+        CHAIN.format("[TANKS]\nT 50 3 3 3 10 0") + "[PIPES]\nCT C T 100 150 110",
+    ],
+    ids=["a sustaining valve", "a tank that cannot move"],
+)
+def test_a_change_of_state_does_not_turn_the_answer_round(con, tmp_path, model):
+    with_rates(load(con, tmp_path, model), 0)
+    form = one(con, "from capacity_reliability(nodes := 'C')")
+    draws = one(con, "from relnet_nodes(total_demand_cv := 0) where node_id = 'C'")
+    assert form["reliability"] == pytest.approx(draws["reliability"], abs=0.05)
+
+
+@pytest.mark.parametrize("valve", ["FCV 2", "PCV 0 1"])
+def test_beta_is_unknown_behind_a_valve_that_cannot_pass_the_demand(con, tmp_path, valve):
+    load(con, tmp_path, CHAIN.format("D 10 5") + f"[VALVES]\nV A D 100 {valve}")
+    found = con.sql("select beta, converged from capacity_reliability(nodes := 'D')").fetchall()
+    assert found == [(None, False)]

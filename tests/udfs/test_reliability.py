@@ -370,3 +370,12 @@ def test_a_mistake_is_named(con, tmp_path, table, call, message):
     with_rates(load(con, tmp_path, MODEL))
     with pytest.raises(duckdb.InvalidInputException, match=message):
         con.sql(f"with t as (select {table}) from {call}").fetchall()
+
+
+@pytest.mark.parametrize("engine", ["auto", "epanet"])
+def test_a_surplus_forced_through_a_check_valve_has_no_pressure_of_its_own(con, tmp_path, engine):
+    model = loop("W 0 -9", pipes="WD W D 100 200 120").replace("300 120", "300 120 0 CV")
+    with_rates(load(con, tmp_path, model), 0)
+    nodes = con.sql(f"from relnet_nodes(draws := 200, engine := '{engine}')").df()
+    assert list(nodes.mean_pressure_m) == pytest.approx([60] * 5, abs=1)
+    assert list(nodes.reliability) == [1] * 5

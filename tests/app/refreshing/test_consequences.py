@@ -1,7 +1,7 @@
 """The refresh with a hydraulic model."""
 
 import pytest
-from networks import loop
+from networks import loop, public
 from projects import COLUMNS, write_project
 from towns import one
 
@@ -115,3 +115,18 @@ def test_the_demo_joins_every_pipe_to_a_consequence(demo):
     ]
     kinds = demo.sql("select distinct kind from mart.link_criticality").fetchall()
     assert {kind for (kind,) in kinds} == {"pipe", "pump", "prv", "tcv"}
+
+
+def test_ids_written_with_a_decimal_point_meet_the_models(tmp_path):
+    valves = table(tmp_path, "valves", "link_id,node_id\n18.0,C\n", "link_id node_id")
+    model, pipes = (text.replace("CD", "18.0") for text in (loop(), PIPES))
+    summary = carew_sql.refresh(project(tmp_path, valves, model, pipes))
+    with carew_sql.connect(summary.database) as con:
+        assert one(con, "from mart.pipe_risks where pipe_id = '1'")["hci"] == pytest.approx(0.4)
+
+
+@pytest.mark.slow
+def test_a_pump_that_epanet_stalls_is_warned_of(tmp_path):
+    model, pipes = public("ky10").read_text(), PIPES.replace("CD", "P-1")
+    summary = carew_sql.refresh(project(tmp_path, model=model, pipes=pipes))
+    assert "deliver nothing when all is intact: 1, such as ~@Pump-11." in "".join(summary.warnings)

@@ -15,7 +15,7 @@ from carew_udfs.hydraulics.crests import Crests
 from carew_udfs.hydraulics.network import components
 from carew_udfs.hydraulics.project import Project
 from carew_udfs.hydraulics.snapshot import CLOSED, Loads, Snapshot, set_level
-from carew_udfs.hydraulics.solver import Demand, Scenario, Solutions
+from carew_udfs.hydraulics.solver import HIGHEST_M, Demand, Scenario, Solutions
 
 if TYPE_CHECKING:
     from carew_udfs.hydraulics.fast.model import Model
@@ -41,12 +41,7 @@ class EpanetSolver:
             link = en.getcontrol(handle, control)[1] - 1
             self.pressure_controls.setdefault(link, []).append(control)
 
-        low, high = (
-            metres / project.pressure_metres
-            for metres in (demand.minimum_pressure_m, demand.required_pressure_m)
-        )
-        en.setdemandmodel(handle, en.DDA if demand.is_fixed else en.PDA, low, high, 0.5)
-        en.setoption(handle, en.EMITBACKFLOW, 0)  # or an emitter in suction would feed the network
+        project.set_demand(demand.minimum_pressure_m, demand.required_pressure_m, demand.is_fixed)
         en.setoption(handle, en.UNBALANCED, -1)
         en.openH(handle)
         self.intact = self.solve([()])
@@ -120,7 +115,7 @@ class EpanetSolver:
         pressure = crests.nodes(en.HEAD) * project.metres - snapshot.elevation_m
         delivered = np.where(is_oversupplied, np.inf, crests.nodes(en.DEMANDFLOW) * project.lps)
         is_dry = is_cut_off | is_oversupplied
-        found.pressure_m[row] = np.where(is_dry, np.nan, pressure)
+        found.pressure_m[row] = np.where(is_dry | (pressure > HIGHEST_M), np.nan, pressure)
         found.delivered_lps[row] = delivered.clip(0, demand.clip(0)) * ~is_cut_off
         found.flow_lps[row] = (
             crests.flows() * project.lps * ~is_dry[snapshot.network.ends].any(axis=1)

@@ -5,6 +5,7 @@ where g(y) = pressure - minimum < 0. β is the distance from y = 0 to the neares
 and is negative if the mean state fails. The reliability is Φ(β).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +15,14 @@ from carew_udfs.arrays import Floats, Ints
 from carew_udfs.hydraulics.fast.adjoint import head_gradient
 from carew_udfs.hydraulics.relnet import LEAST_ROUGHNESS_SHARE
 from carew_udfs.hydraulics.snapshot import Snapshot
-from carew_udfs.hydraulics.solver import Solver
+from carew_udfs.hydraulics.solver import HIGHEST_M, Solver
 
 LARGEST_BETA = 8.0  # Φ(-8) is 6e-16
 MOST_STEPS, MOST_HALVINGS = 40, 8
 CLOSE = 0.003  # to the design point. The error in β goes with its square
+SLACK = 0.1
+
+LimitState = Callable[[Floats], tuple[float, Floats]]  # g and its gradient
 
 
 @dataclass(frozen=True)
@@ -56,40 +60,72 @@ class Capacity:
         return found.pressure_m[0, node] - self.minimum_pressure_m[node], slopes * deviations
 
     def design_point(self, solver: Solver, node: int) -> DesignPoint:
-        """Hasofer-Lind steps, halved until the merit ½·|y|² + c·|g| falls. A node that holds, or
-        fails, as far out as LARGEST_BETA is given that."""
-        point = np.zeros(len(solver.snapshot.elevation_m) + len(solver.snapshot.is_shut))
+        """A node that holds, or fails, as far out as LARGEST_BETA is given that."""
+        origin = np.zeros(len(solver.snapshot.elevation_m) + len(solver.snapshot.is_shut))
         if solver.intact.is_cut_off[0, node]:
-            return DesignPoint(-LARGEST_BETA, point, 0)
-        margin, gradient = self.margin(solver, node, point)
-        side = np.sign(margin) or 1.0
-        for step in range(MOST_STEPS if np.isfinite(margin) else 0):
-            size = float(np.linalg.norm(gradient))
-            if size < 1e-7:  # a valve or a tank holds its pressure
-                return DesignPoint(side * LARGEST_BETA, 0 * point, step)
-            alpha = -gradient / size
-            estimate = float(alpha @ point + margin / size)
-            beta = float(np.clip(estimate, -LARGEST_BETA, LARGEST_BETA))
-            aim = beta * alpha
-            distance = np.linalg.norm(aim - point)
-            is_far = abs(beta) == LARGEST_BETA and (
-                distance < 2 or abs(estimate) > 2 * LARGEST_BETA
-            )
-            if (step and is_far) or distance < CLOSE:
-                return DesignPoint(beta, alpha, step)
-            weight = 2 * max(abs(estimate), float(np.linalg.norm(point)), 1) / size
-            merit = point @ point / 2 + weight * abs(margin)
-            for halvings in range(MOST_HALVINGS):
-                trial = point + (aim - point) / 2**halvings
-                found, slopes = self.margin(solver, node, trial)
-                if trial @ trial / 2 + weight * abs(found) < merit:
-                    break
-            else:  # at a kink, as where a valve changes state, no step helps
-                is_there = abs(margin) < 0.01 * size or abs(beta) == LARGEST_BETA
-                if is_there or not np.isfinite(found):
-                    return DesignPoint(beta if is_there else np.nan, alpha, step)
-            point, margin, gradient = trial, found, slopes
-        return DesignPoint(np.nan, np.nan * point, MOST_STEPS)
+            return DesignPoint(-LARGEST_BETA, origin, 0)
+        pressure = solver.intact.pressure_m[0, node]
+        if not abs(pressure) < HIGHEST_M:  # water is forced through a valve, so no gradient holds
+            return DesignPoint(np.nan, np.nan * origin, 0)
+        side, beyond = -1 if pressure < self.minimum_pressure_m[node] else 1, []
+
+        def margin(point: Floats) -> tuple[float, Floats]:
+            value, gradient = self.margin(solver, node, point)
+            if side * value < 0:
+                beyond.append(point)
+            return value, gradient
+
+        found = _descended(margin, origin)
+        # Where a valve or a tank changes state, a tangent can point anywhere. The result must still
+        # have the mean state's sign, and lie no further than a state seen beyond the limit.
+        nearest = min(beyond, key=np.linalg.norm, default=None)
+        if nearest is None:
+            return replace(found, beta=np.nan) if side * found.beta < -CLOSE else found
+        if side * found.beta < -CLOSE or abs(found.beta) > np.linalg.norm(nearest) + SLACK:
+            return replace(_bisected(margin, side, nearest), steps=found.steps)
+        return found
+
+
+def _descended(limit_state: LimitState, point: Floats) -> DesignPoint:
+    """Hasofer-Lind steps from the mean state, halved until the merit ½·|y|² + c·|g| falls."""
+    margin, gradient = limit_state(point)
+    side = np.sign(margin) or 1.0
+    for step in range(MOST_STEPS if np.isfinite(margin) else 0):
+        size = float(np.linalg.norm(gradient))
+        if size < 1e-7:  # a valve or a tank holds its pressure
+            return DesignPoint(side * LARGEST_BETA, 0 * point, step)
+        alpha = -gradient / size
+        estimate = float(alpha @ point + margin / size)
+        beta = float(np.clip(estimate, -LARGEST_BETA, LARGEST_BETA))
+        aim = beta * alpha
+        distance = np.linalg.norm(aim - point)
+        is_far = abs(beta) == LARGEST_BETA and (distance < 2 or abs(estimate) > 2 * LARGEST_BETA)
+        if (step and is_far) or distance < CLOSE:
+            return DesignPoint(beta, alpha, step)
+        weight = 2 * max(abs(estimate), float(np.linalg.norm(point)), 1) / size
+        merit = point @ point / 2 + weight * abs(margin)
+        for halvings in range(MOST_HALVINGS):
+            trial = point + (aim - point) / 2**halvings
+            found, slopes = limit_state(trial)
+            if trial @ trial / 2 + weight * abs(found) < merit:
+                break
+        else:  # at a kink, as where a valve changes state, no step helps
+            is_there = abs(margin) < 0.01 * size or abs(beta) == LARGEST_BETA
+            if is_there or not np.isfinite(found):
+                return DesignPoint(beta if is_there else np.nan, alpha, step)
+        point, margin, gradient = trial, found, slopes
+    return DesignPoint(np.nan, np.nan * point, MOST_STEPS)
+
+
+def _bisected(limit_state: LimitState, side: int, beyond: Floats) -> DesignPoint:
+    """Where the line from the mean state to one beyond the limit crosses it."""
+    low, high = 0.0, float(np.linalg.norm(beyond))
+    direction = beyond / high
+    while high - low > CLOSE:
+        middle = (low + high) / 2
+        is_beyond = side * limit_state(middle * direction)[0] < 0
+        low, high = (low, middle) if is_beyond else (middle, high)
+    return DesignPoint(side * (low + high) / 2, side * direction, 0)
 
 
 def betas(capacity: Capacity, solver: Solver, nodes: Ints) -> list[tuple[float, int]]:

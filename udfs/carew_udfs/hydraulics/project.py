@@ -81,6 +81,14 @@ class Project:
         }
         return float(1 / per_metre[int(en.getoption(self.handle, en.PRESS_UNITS))])
 
+    def set_demand(self, minimum_m: float, required_m: float, is_fixed: bool = False) -> None:
+        """The pressures are given in metres, since EPANET wants them 0.1 apart even in bar."""
+        handle, units = self.handle, en.getoption(self.handle, en.PRESS_UNITS)
+        en.setoption(handle, en.PRESS_UNITS, en.METERS)
+        en.setdemandmodel(handle, en.DDA if is_fixed else en.PDA, minimum_m, required_m, 0.5)
+        en.setoption(handle, en.PRESS_UNITS, units)
+        en.setoption(handle, en.EMITBACKFLOW, 0)  # or an emitter in suction would feed the network
+
     @contextmanager
     def restructuring(self) -> Iterator[None]:
         """EPANET lets nodes and links change only while its solver is closed."""

@@ -72,7 +72,12 @@ def _draws(chance: Chance, solver: Solver, numbers: slice) -> NDArray[np.float32
 
 def simulated_pressures(sweep: Sweep, chance: Chance, draws: int) -> NDArray[np.float32]:
     """Draws × nodes, without the draws that could not be balanced."""
-    nodes = len(sweep.snapshot.elevation_m)
+    nodes, intact = len(sweep.snapshot.elevation_m), sweep.solver.intact
+    if np.isinf(_pressures(intact)).any():
+        raise InputError(
+            "At this hour, negative demands put more water into the intact network than can leave "
+            "it, so its pressures are unknown. Choose another at_hour, or correct the model."
+        )
     if draws * nodes > MOST_PRESSURES:
         raise InputError(
             f"{draws} draws of {nodes} nodes would not fit in memory. Take at most "

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from carew_udfs.hydraulics.fast.model import Model
 
 Scenario = Sequence[int]  # the links that are closed
+HIGHEST_M = 2000  # a higher pressure is that of a surplus forced through a shut link, and unknown
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Setup:
     @contextmanager
     def solver(self) -> Iterator[Solver]:
         with self.reference() as reference:
-            if self.engine == "epanet":
+            if self.engine == "epanet" or not reference.snapshot.network.is_junction.any():
                 yield reference
             else:
                 from carew_udfs.hydraulics.fast.solver import FastSolver

@@ -18,10 +18,8 @@ def hours_to_empty(setup: Setup, solver: Solver, item: tuple[list[int], Ints, fl
     closed, tanks, hours = item
     start, demand = solver.snapshot.seconds, setup.demand
     with setup.source.project() as project, extended_run(project, start):
-        handle, unit = project.handle, project.pressure_metres
-        low, high = demand.minimum_pressure_m / unit, demand.required_pressure_m / unit
-        en.setdemandmodel(handle, en.PDA, low, high, 0.5)
-        en.setoption(handle, en.EMITBACKFLOW, 0)
+        handle = project.handle
+        project.set_demand(demand.minimum_pressure_m, demand.required_pressure_m)
         en.setoption(handle, en.TRIALS, 200)
         for link in closed:
             _fail(project, link + 1)

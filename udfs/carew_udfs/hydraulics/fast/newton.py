@@ -32,6 +32,7 @@ from carew_udfs.hydraulics.fast.tangents import (
     review_link,
     set_state,
 )
+from carew_udfs.hydraulics.solver import HIGHEST_M
 
 EAGER_STEPS = 12  # after these, states change only once all else has settled
 MOST_STEPS = 120
@@ -141,7 +142,8 @@ def _report(system: System, structure: Structure, work: Work, out: Outputs, row:
         drawn = linear.node_base[place] + linear.node_conductance[place] * heads[place]
         is_sound &= abs(balance[place] - drawn) < BALANCE_LPS or place >= junctions
         balance[place] = 0
-        out.pressure_m[row, node] = nan if is_dry else heads[place] - out.elevation_m[node]
+        pressure = heads[place] - out.elevation_m[node]
+        out.pressure_m[row, node] = nan if is_dry or pressure > HIGHEST_M else pressure
         out.delivered_lps[row, node] = max(min(drawn, system.demand_lps[place]), 0)
         out.is_cut_off[row, node] = is_dry
     for link in system.watched:  # water forced through a shut valve: what follows is arbitrary
