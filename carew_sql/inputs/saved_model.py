@@ -13,6 +13,7 @@ from carew_udfs.failures.records import Records
 from pydantic import TypeAdapter, ValidationError
 
 from carew_sql.arguments import argument_error
+from carew_sql.inputs.fit_notes import fit_notes
 from carew_sql.inputs.inventory import Inventory
 from carew_sql.inputs.tables import UserTable
 from carew_sql.inputs.workspace import Window, Workspace
@@ -62,7 +63,7 @@ def model_row(
         "aic": None if log_likelihood is None else 2 * (fitted.parameter_count - log_likelihood),
         "converged": True,  # a fit that does not converge is an error
         "iterations": max(fit.iterations for fit in fitted.fits.values()),
-        "notes": "\n".join(workspace.notes() + fitted.notes) or None,
+        "notes": "\n".join(fit_notes(workspace) + fitted.notes) or None,
         "format_version": FORMAT_VERSION,
         "parameters": json.dumps(asdict(fitted), ensure_ascii=False, allow_nan=False),
     }

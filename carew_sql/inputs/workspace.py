@@ -46,7 +46,6 @@ MATERIALISED = {
     "pipe_histories",
 }
 NOT_COVARIATES = {*KNOWN["pipes"], "source_row", "log_length"} - {"material", "diameter_mm"}
-EVIDENT_FAILURES = 8  # where a year usually has so many, one with none is no accident
 FILLED = ("installed_on", "length_m", "diameter_mm", "material")
 
 
@@ -179,52 +178,6 @@ class Workspace:
                 f"before {self.asked.records_to}. Choose an earlier date, or correct that column."
             )
         return self
-
-    def notes(self) -> list[str]:
-        """What was inferred or filled in, for the model row."""
-        notes = [
-            f"{end} was inferred from the failures as {self.window[end]}."
-            for end in ("records_from", "records_to")
-            if self.window[f"is_{end}_inferred"]
-        ]
-        if (self.asked.records_from or self.records_from) < self.records_from:
-            notes.append(
-                f"records_from was moved to {self.records_from}, when the pipes' records start."
-            )
-        if (self.records_to - self.records_from).days < 360:
-            notes.append("The records cover under a year, and their seasons are taken as typical.")
-        counts = self.select("checked_pipes", ", ".join(f"count(*) - count({c})" for c in FILLED))
-        for name, count in zip(FILLED, counts.columns, strict=True):
-            if count[0].as_py() and self.has(name):
-                notes.append(f"{name}: {count[0]} missing or impossible values were filled in.")
-        return notes + self._empty_years() + self._skipped()
-
-    def _empty_years(self) -> list[str]:
-        failed = self.select("observed_failures", "year(failed_on) as year")["year"].to_numpy()
-        first = self.records_from.year + (self.records_from.month > 1)
-        last = self.records_to.year - (self.records_to.month < 12)
-        years = set(range(first, last + 1)) - set(self.asked.missing_years)
-        empty = sorted(years - set(np.unique(failed).tolist()))
-        if not empty or len(failed) < EVIDENT_FAILURES * (len(years) - len(empty)):
-            return []
-        return [
-            f"There are no failures at all in {', '.join(map(str, empty))}. If records were not "
-            "kept then, narrow the window or set missing_years."
-        ]
-
-    def _skipped(self) -> list[str]:
-        failures, records = self.inventory.failures, self.records
-        unknown = failures["pipe_id"].null_count
-        counts = {
-            "failures were skipped for an unknown pipe_id": unknown,
-            "failures were skipped as undated, or outside the records or their pipe's life": (
-                len(failures) - unknown - records.failure_count.sum()
-            ),
-            "pipes were skipped as out of service throughout the records": np.sum(
-                records.totals["exposure_years"] == 0
-            ),
-        }
-        return [f"{count} {what}." for what, count in counts.items() if count]
 
     def _build(self, name: str) -> None:
         existing = self.builder.existing

@@ -4,6 +4,8 @@ with found as (
     union all by name
     select 'failures' as source, * from failure_issues
     union all by name
+    select 'failures' as source, * from window_issues
+    union all by name
     select * from series_issues
     union all by name
     select * from loading_issues

@@ -1,5 +1,5 @@
 -- One row per row of the failure log that was set aside, per value not taken as it stood, and per
--- doubt about the ids or the record window.
+-- doubt about the ids.
 with listed_pipes as (
     select
         ltrim(lower(pipe_id), '0') as folded_id,
@@ -80,42 +80,6 @@ snapped as (
         || coalesce(', and ' || rival_id || ' ' || rival_distance_m || ' m.', '.') as detail
     from snapped_failures as snapped
     semi join failures on snapped.source_row = failures.source_row
-),
-
-inferred as (
-    select
-        unnest(['records_from', 'records_to']) as name,
-        unnest([records_from, records_to])::varchar as value,
-        unnest([is_records_from_inferred, is_records_to_inferred]) as is_inferred
-    from record_window
-),
-
-yearly as (
-    select years.year, count(failures.failed_on) as failure_count
-    from (
-        select unnest(range(year(records_from), year(records_to) + 1)) as year, missing_years
-        from record_window
-    ) as years
-    left join failures on years.year = year(failures.failed_on)
-    where not list_contains(years.missing_years, years.year)
-    group by all
-),
-
-quiet_years as (
-    select year, failure_count, usual_count, year - row_number() over (order by year) as run
-    from yearly
-    cross join (select avg(failure_count) as usual_count from yearly where failure_count > 0)
-    where failure_count <= usual_count / 10
-),
-
-quiet_runs as (
-    select
-        min(year) || if(count(*) > 1, ' to ' || max(year), '') as years,
-        sum(failure_count) as failure_count,
-        sum(usual_count) as usual_count
-    from quiet_years
-    group by run
-    having sum(usual_count) >= 10
 )
 
 select * from rows_set_aside
@@ -134,36 +98,3 @@ select
 from near_misses
 where not is_set_aside
 having count(*) > 0
-union all by name
-select
-    value,
-    name || '_not_given' as reason,
-    'inferred' as action,
-    name || ' is inferred from the log as ' || value
-    || if(is_year_only, ', taking that year as whole', '')
-    || '. If that is wrong, set it under [failures].' as detail
-from inferred
-cross join (select bool_and(is_year_only) as is_year_only from dated_failures)
-where is_inferred
-union all by name
-select
-    'failures_after_records' as reason,
-    'kept' as action,
-    'Failures after records_to are not used: ' || count(*) || ', up to ' || max(failed_on)
-    || '. If the log is complete to a later day, '
-    || if(bool_or(is_records_to_inferred), 'set', 'move or remove') || ' records_to under [failures].'
-        as detail
-from dated_failures
-cross join record_window
-where failed_on > records_to and failed_on <= current_date
-    and not (is_year_only and year(failed_on) = year(records_to))
-having count(*) > 0
-union all by name
-select
-    years as value,
-    'quiet_year' as reason,
-    'kept' as action,
-    years || ' had ' || failure_count || ' usable failures, where ' || round(usual_count)::bigint
-    || ' would be usual. If records were not kept then, narrow the window or set missing_years.'
-        as detail
-from quiet_runs
