@@ -19,7 +19,7 @@ ADVICE = {
     "before_laying": "A new pipe may have inherited an old one's id.",
     "outside_records": "Widen records_from or records_to if the log was complete then.",
     "no_pipe_nearby": "Check crs and snap_m under [failures].",
-    "duplicate_pipe_id": "If these are parts of one main, give each its own id.",
+    "duplicate_pipe_id": "If these are parts of one main, merge them in the export.",
 }
 
 

@@ -132,6 +132,14 @@ def is_year_only(cells: Cells, dates: pa.Array) -> pa.Array:
     return pc.equal(years.cast(pa.int64()), pc.year(dates)).fill_null(False)
 
 
+def stand_for_years(dates: pa.Array) -> bool:
+    """Whether nine in ten are on 1 January or 31 December, as when years are stored as dates."""
+    known = dates.drop_null()
+    month_day = pc.add(pc.multiply(pc.month(known), 100), pc.day(known))
+    share = pc.mean(pc.is_in(month_day, pa.array([101, 1231]))).as_py()
+    return bool(len(known) >= 20 and share > 0.9)
+
+
 def look_like_dates(cells: Cells) -> bool:
     texts = cells.distinct()[:200]
     dates = sum(any(p.fullmatch(text) for p in (*UNAMBIGUOUS, THREE_PARTS)) for text in texts)

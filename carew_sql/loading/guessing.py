@@ -32,18 +32,18 @@ HEADERS = {
     "failed_on": (
         (
             "(incident|break|fail|burst|leak|schaden).*(date|dat|time)|date.*(break|fail)",
-            "report|occur",
+            "report|occur|initiat",
             "date|datum|day",
             "year|jahr|ann[eé]e",
         ),
-        NOT_OF_THE_EVENT + "|install",
+        f"{NOT_OF_THE_EVENT}|install",
     ),
     "x": ((r"^(point.?)?x$|^x.?coord|^lon(gitude)?$|^lng$|^easting",), "$^"),
     "y": ((r"^(point.?)?y$|^y.?coord|^lat(itude)?$|^northing",), "$^"),
     "street": (("^(street|road|rue|stra(ss|ß)e)(.?name)?$",), "$^"),
 }
 ROW_NUMBERS = r"^(objectid|fid|ogc_fid|oid|gid|globalid|index)(_\d+)?$"
-FILTERS = r"status|^(break|incident|asset|failure)?.?type$|^asset$"
+FILTERS = r"status|subtype|life.?cycle|^(break|incident|asset|failure)?.?type$|^asset$"
 MOST_FILTER_VALUES = 8
 
 
@@ -126,7 +126,8 @@ def id_columns(pipes: Columns, failures: Columns) -> tuple[str | None, str | Non
         return (
             -0.6 * bool(re.match(ROW_NUMBERS, name))
             + 0.15 * bool(re.search("id|nr|no$|num|code", name))
-            + 0.15 * bool(re.search("pipe|main|asset|facil|link", name))
+            + 0.15 * bool(re.search("pipe|main|asset|facil|link|entity", name))
+            - 0.3 * bool(re.search("work.?order|^wo_?(id|n)|ticket", name))
         )
 
     def values(columns: Columns) -> dict[str, pa.Array]:

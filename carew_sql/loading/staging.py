@@ -18,6 +18,7 @@ from carew_sql.loading.dates import (
     look_like_dates,
     placeholders,
     read_dates,
+    stand_for_years,
 )
 from carew_sql.loading.numbers import UNSETTLED, decimal_mark, look_like_numbers, read_numbers
 from carew_sql.loading.raw import RawTable, folded
@@ -78,7 +79,11 @@ class Staged:
                 "measured_length_m", pa.nulls(size, pa.float64())
             )
         if "failed_on" in names:
-            columns["is_year_only"] = is_year_only(self.cells["failed_on"], columns["failed_on"])
+            days = columns["failed_on"]
+            columns["is_year_only"] = is_year_only(self.cells["failed_on"], days)
+            if stand_for_years(days):
+                midsummer = pc.strftime(days, "%Y-07-01").cast(pa.date32())
+                columns |= {"failed_on": midsummer, "is_year_only": days.is_valid()}
         source_row = self.raw.table["source_row"]
         return pa.table({"source_row": source_row, "is_selected": self.selected, **columns})
 
@@ -143,6 +148,12 @@ class Staged:
                     "If it is when a pipe was taken out of service, name it removed_on."
                 )
                 found.append({"reason": "unused_dates", "detail": detail})
+            if name == "failed_on" and stand_for_years(values):
+                detail = (
+                    f"{self.cells[name].place} has hardly any day but 1 January or 31 December, "
+                    "so only its years are read."
+                )
+                found.append({"reason": "dates_are_years", "detail": detail})
         if self.section in SMALL_TABLES:
             is_left_out = pc.invert(self.selected.fill_null(False))
             left_out = self.raw.table["source_row"].filter(is_left_out)

@@ -23,6 +23,10 @@ SHARED_RESULTS = {
     "forecasts": "select '' as model, true as is_selected, * from forecast('fits')",
     "scores": "select true as is_selected, * from _backtest_with_curves('')",
 }
+FAR_OFF = """
+    select predicted_to_observed from scores
+    where is_selected and predicted_to_observed not between 1 / 1.5 and 1.5
+        and observed_failures not between failures_p05 and failures_p95"""
 
 
 def chosen_models(forecast: Forecast) -> list[Model]:
@@ -69,6 +73,11 @@ class Modelling:
                     self._backtest(model, is_selected, arguments | {"years": test_years})
                 except InputError as error:
                     self.warnings.append(f"{model.name} has no backtest. {error}")
+        for (ratio,) in self._execute(FAR_OFF):
+            self.warnings.append(
+                f"In the backtest, the selected model forecast {ratio:.2f} times the failures that "
+                "followed. Check that the log was kept alike throughout, before you budget on it."
+            )
         if self._execute("from scores where is_selected and area_gain_high < 0"):
             self.warnings.append(
                 "In the backtest, the selected model ranks clearly worse than past failures per "

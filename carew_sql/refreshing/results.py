@@ -26,6 +26,7 @@ MODELLED = {"pipes", "failures", "weather", "yearly", "lookups", "materials", "f
 NO_HISTORY = pa.schema(
     {"pipe_id": pa.string(), "period_from": pa.date32(), "period_to": pa.date32()}
     | {"model": pa.string(), "failure_rate_per_km_year": pa.float64()}
+    | {"installed_on": pa.date32()}
 ).empty_table()
 
 

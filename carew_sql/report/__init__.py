@@ -103,7 +103,7 @@ def write(mart: Mart, path: Path) -> None:
             policies={row["policy"]: row for row in data["policies"]},
             matrix=risk_matrix(pipes, consequences),
             scenarios=rows("scenario_totals", "renewal_scenarios"),
-            past_scores=stored("forecast_scores"),
+            past_scores=rows("past_scores", "forecast_scores"),
             issues=rows("issues"),
             remarks=rows("remarks"),
             version=version("carew-sql"),

@@ -3,13 +3,7 @@
 -- recorded if it has a tenth of a typical year's failures; one with no failure in the two years on
 -- either side needs half. Strays are then cut from the ends of those years.
 with daily as (
-    select failed_on, bool_and(is_year_only) as is_year_only, count(*) as failure_count
-    from dated_failures
-    cross join given_window
-    where
-        failed_on >= coalesce(given_window.records_from, failed_on)
-        and failed_on <= coalesce(given_window.records_to, failed_on)
-    group by all
+    from failure_days where not is_crowded
 ),
 
 yearly as (

@@ -101,6 +101,14 @@ odd_sizes as (
     where diameter_mm not between 19 and 3000
 ),
 
+doubled as (
+    select
+        sum(length_m) filter (reason = 'duplicate_pipe_id' and removed_on is null) as lost_m,
+        sum(length_m) filter (reason is null) as kept_m
+    from judged_pipes
+    where length_m between 0 and 100000
+),
+
 sizes as (
     select
         unnest(['length', 'diameter']) as name,
@@ -119,6 +127,15 @@ union all by name
 select * from odd_sizes
 union all by name
 select * from laid_later
+union all by name
+select
+    'length_set_aside' as reason,
+    'kept' as action,
+    'Rows that repeat a pipe_id hold ' || round(lost_m / 1000, 1) || ' km, beside the '
+    || round(kept_m / 1000, 1) || ' km that are used. If they are parts of mains, merge each main''s '
+    || 'rows in the export, or map an id that each part has alone and snap the failures.' as detail
+from doubled
+where lost_m > 0.02 * kept_m
 union all by name
 select
     'unusual_' || name as reason,

@@ -33,6 +33,20 @@ quiet_runs as (
     from quiet_years
     group by run
     having sum(usual_count) >= 10
+),
+
+-- Half a year outlasts any quiet season. A gap that holds a whole year is among the quiet years.
+quiet_spells as (
+    select
+        lag(failed_on) over (order by failed_on) + 1 as quiet_from,
+        failed_on - 1 as quiet_to,
+        (quiet_to - quiet_from) * (select avg(failure_count) from yearly) / 365.25 as usual_count
+    from failures
+    where not (select bool_or(is_year_only) from dated_failures)
+    qualify
+        quiet_to - quiet_from > 183
+        and usual_count >= 30
+        and year(quiet_to + 1) - year(quiet_from - 1) < 2
 )
 
 select
@@ -67,3 +81,24 @@ select
     || ' would be usual. If records were not kept then, narrow the window or set missing_years.'
         as detail
 from quiet_runs
+union all by name
+select
+    quiet_from::varchar as value,
+    'quiet_spell' as reason,
+    'kept' as action,
+    'There is no usable failure from ' || quiet_from || ' to ' || quiet_to || ', where '
+    || round(usual_count)::bigint
+    || ' would be usual. If records were not kept then, narrow the window or set missing_years.'
+        as detail
+from quiet_spells
+union all by name
+select
+    arg_max(failed_on, (failure_count, failed_on))::varchar as value,
+    'crowded_day' as reason,
+    'kept' as action,
+    max(failure_count) || ' failures are dated ' || value
+    || if(count(*) > 1, ', one of ' || count(*) || ' such days', '')
+    || '. If that is the date of an import or a placeholder, leave them out with where.' as detail
+from failure_days
+where is_crowded
+having count(*) > 0

@@ -1,11 +1,15 @@
 -- One row per past forecast: how it has done on the failures recorded since. Pipes that have left
--- the inventory count neither way.
+-- the inventory count neither way. One whose id a new pipe has taken counts until then.
 with watched as (
     select
         history.*,
         pipes.length_m,
-        greatest(history.period_from, pipes.installed_on, pipes.records_from) as watched_from,
-        least(history.period_to, pipes.removed_on, pipes.records_to) as watched_to,
+        pipes.installed_on > history.installed_on
+        and pipes.installed_on >= history.period_from - 366 as is_renewed,
+        greatest(history.period_from, if(is_renewed, history.installed_on, pipes.installed_on), pipes.records_from)
+            as watched_from,
+        least(history.period_to, if(is_renewed, pipes.installed_on - 1, pipes.removed_on), pipes.records_to)
+            as watched_to,
         (watched_to - watched_from + 1) / 365.25 - len(list_filter(
             coalesce(pipes.missing_years, []),
             lambda year: year between year(watched_from) and year(watched_to)
@@ -15,11 +19,16 @@ with watched as (
     where watched_years > 0
 ),
 
+log as (
+    select pipe_id, failed_on from main.failures
+    union all
+    select pipe_id, failed_on from main.unmatched_failures
+),
+
 counted as (
-    select watched.*, count(failures.failed_on) as failure_count
+    select watched.*, count(log.failed_on) as failure_count
     from watched
-    left join main.failures
-        on watched.pipe_id = failures.pipe_id and failures.failed_on between watched_from and watched_to
+    left join log on watched.pipe_id = log.pipe_id and log.failed_on between watched_from and watched_to
     group by all
 ),
 

@@ -137,6 +137,13 @@ def weekly(first, last):
         (["2001-05-05", "2003-02-02", "2004-09-09"], "2001-01-01", "2004-12-31"),
         (["2001", "2002", "2003"] * 50, "2001-01-01", "2003-12-31"),
         (["2001", "2002", "2003"] * 50 + ["2004"] * 15, "2001-01-01", "2003-12-31"),
+        (["2001-01-01", "2002-01-01", "2003-01-01"] * 50, "2001-01-01", "2003-12-31"),
+        (weekly("2000-01-09", "2009-12-28") + ["2011-05-05"] * 600, "2000-01-01", "2009-12-31"),
+        (
+            weekly("2000-01-09", "2009-12-28") + weekly("2990-01-09", "2992-12-28"),
+            "2000-01-01",
+            "2009-12-31",
+        ),
         (["2001", "2002", "2003"] * 4 + ["2004"], "2001-01-01", "2004-12-31"),
         (
             [str(date.today().year - n) for n in (2, 1, 0)] * 50,
@@ -156,6 +163,9 @@ def weekly(first, last):
         "a tiny town",
         "years alone",
         "an unfinished year",
+        "years stored as dates",
+        "the day of an import",
+        "future dates",
         "a quiet year by chance",
         "this year",
         "a mistyped month",
@@ -222,6 +232,26 @@ def test_a_log_that_has_outgrown_records_to_is_pointed_out(tmp_path):
         "select detail from data_issues where reason like '%after_rec%' and source = 'failures'"
     ).fetchall()
     assert "2, up to 2012-04-05" in remark
+
+
+def remarks(con):
+    return dict(
+        con.sql("select reason, detail from data_issues where source_row is null").fetchall()
+    )
+
+
+def test_a_long_gap_and_a_crowded_day_are_pointed_out(tmp_path):
+    days = weekly("2000-01-09", "2004-03-07") + weekly("2005-11-06", "2009-12-28")
+    log = "".join(f"a,{day}\n" for day in days + ["2002-02-02"] * 40)
+    found = remarks(clean(tmp_path, PIPES, "pipe,day\n" + log))
+    assert "from 2004-03-08 to 2005-11-05" in found["quiet_spell"]
+    assert found["crowded_day"].startswith("40 failures are dated 2002-02-02.")
+
+
+def test_the_length_of_repeated_ids_is_pointed_out(tmp_path):
+    rows = "a,1950,,300,150,CI\na,1950,,200,150,CI\nb,1950,,700,150,CI\n"
+    con = clean(tmp_path, PIPES.splitlines(keepends=True)[0] + rows, "pipe,day\na,2005-01-01\n")
+    assert "hold 0.2 km, beside the 1.0 km" in remarks(con)["length_set_aside"]
 
 
 def test_an_inferred_window_never_runs_past_today(tmp_path):

@@ -299,3 +299,22 @@ def test_a_backtest_warns_of_a_leak_that_only_later_failures_show(con):
         from pipes""")
     query = f"from backtest('poisson', 2007, pipes := 'p', covariates := ['marked'], {WINDOW})"
     assert "leaked outcome" in one(con, f"{query} where model = 'poisson'")["notes"]
+
+
+@pytest.mark.parametrize("last_day", ["2019-01-20", "2019-02-28", "2019-10-31"])
+def test_the_total_does_not_depend_on_the_season_in_which_the_log_ends(con, last_day):
+    """150 failures a year, of which 100 fall in January and February."""
+    random, pipes = np.random.default_rng(0), towns.make_pipes(1000, 0, laid=(1940, 1990))
+    days = [
+        np.datetime64(f"{year}-01-01") + random.integers(first, end, size=count)
+        for year in range(2005, 2020)
+        for first, end, count in ((0, 59, 100), (59, 365, 50))
+    ]
+    log = pd.DataFrame({"failed_on": np.concatenate(days)})
+    log["pipe_id"] = random.choice(pipes.pipe_id, len(log))
+    towns.Town(pipes, log, None).load(con)
+    window = f"records_from := 2005, records_to := date '{last_day}'"
+    con.execute(f"create table m as from fit_boosted(trees := 0, {window})")
+    total = one(con, "from forecast_totals('m', per_year := false)")
+    assert total["expected_failures"] == pytest.approx(750, rel=0.04)
+    assert total["failures_p95"] < 900

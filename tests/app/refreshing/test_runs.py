@@ -60,6 +60,22 @@ def test_a_past_forecast_is_scored_as_failures_arrive(small):
     assert score["top_10_failure_share"] == later.pipe_id.isin(then.pipe_id[:4]).mean()
 
 
+def test_a_backtest_that_is_far_off_is_warned_of(tmp_path):
+    config, log = small_town(tmp_path), tmp_path / "breaks.csv"
+    later = "".join(f"P{n % 40},{2017 + n % 3}-06-{1 + n // 40:02}\n" for n in range(120))
+    log.write_text(log.read_text() + later)
+    assert "times the failures that followed" in "".join(carew_sql.refresh(config).warnings)
+
+
+def test_a_pipe_renewed_under_its_own_id_keeps_its_failures_in_the_score(small):
+    config, pipes = small_town(small, 2021), small / "pipes.csv"
+    pipes.write_text(pipes.read_text().replace("P0,1930,", "P0,2021-06-01,"))
+    carew_sql.refresh(config, force=True)
+    with duckdb.connect(small / "carew.duckdb", read_only=True) as con:
+        assert not con.sql("from failures where pipe_id = 'P0'").fetchall()
+        assert one(con, "from mart.forecast_scores")["observed_failures"] == 8
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

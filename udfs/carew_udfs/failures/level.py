@@ -33,10 +33,12 @@ def fit_level(records: Records, rates: Floats) -> Parameters:
     table = source.table("weighted_years")
     counts, expected = table["failure_count"], table["expected"]
     mean = counts.sum() / expected.sum()
-    end = source.records_to
-    times = table["year"] + 0.5 - (end.year + end.timetuple().tm_yday / 366)
     level, trend = _posterior(
-        times, counts / expected / mean, 1 / (expected * mean), _frost(records, table["year"])
+        -table["years_before_end"],
+        counts / expected / mean,
+        1 / (expected * mean),
+        table["year_share"],
+        _frost(records, table["year"]),
     )
     return {"level": float(mean * level), "trend": float(trend / level)}
 
@@ -51,13 +53,18 @@ def _frost(records: Records, years: Ints) -> Floats:
     return standard
 
 
-def _posterior(times: Floats, ratios: Floats, noise: Floats, frost: Floats) -> tuple[float, float]:
-    """The mean of the level and of the trend at time 0, which is after all `times`."""
+def _posterior(
+    times: Floats, ratios: Floats, noise: Floats, shares: Floats, frost: Floats
+) -> tuple[float, float]:
+    """The mean of the level and of the trend at time 0, which is after all `times`.
+
+    A year of which only a share was recorded scatters more.
+    """
     walked = np.minimum.outer(-times, -times)
     evidence, estimates = [], []
     for trend, walk, effect, scatter in product(TRENDS, WALKS, FROSTS, SCATTERS):
         covariance = 4 + trend**2 * np.outer(times, times) + walk**2 * walked
-        covariance += effect**2 * np.outer(frost, frost) + np.diag(noise + scatter**2)
+        covariance += effect**2 * np.outer(frost, frost) + np.diag(noise + scatter**2 / shares)
         weights = np.linalg.solve(covariance, ratios - 1)
         evidence.append(-(weights @ (ratios - 1) + np.linalg.slogdet(covariance)[1]) / 2)
         estimates.append((1 + 4 * weights.sum(), trend**2 * times @ weights))

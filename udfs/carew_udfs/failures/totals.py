@@ -31,6 +31,13 @@ class YearVariation:
         years, index = np.unique(lexis["year"], return_inverse=True)
         counts = sum_by(index, lexis["failure_count"], len(years))
         km_years = sum_by(index, lexis["exposure_km_years"], len(years))
+        # A part of a year differs from the others by its season.
+        first, last = records.source.records_from, records.source.records_to
+        is_whole = (years >= first.year + (first.month > 1)) & (
+            years <= last.year - (last.month < 12)
+        )
+        if is_whole.sum() >= 2:
+            years, counts, km_years = years[is_whole], counts[is_whole], km_years[is_whole]
         if not counts.any():
             return cls(PRIOR_SPREAD, 0, np.diag([1.0, 0]))
         middle = float(np.average(years, weights=km_years))
