@@ -18,8 +18,10 @@ from carew_sql.inputs.planning_tables import (
     Assets,
     distinct_by,
     or_default,
+    run_sql,
 )
 from carew_sql.inputs.tables import category
+from carew_sql.inputs.workspace import Window
 
 __all__ = ["herz_lifetimes", "herz_survival"]
 
@@ -69,6 +71,17 @@ def herz_survival(
     )
 
 
+def _recorded(removals: pa.ChunkedArray, given: Window) -> tuple[date, date]:
+    """The whole years in which removals were recorded, inferred as a log's window is."""
+    log = pa.table({"failed_on": removals, "is_year_only": pa.repeat(False, len(removals))})
+    [found] = run_sql("inferred_window", dated_failures=log, given_window=given.table()).to_pylist()
+    first, last = (found[end] or date.today() for end in ("records_from", "records_to"))
+    return (
+        given.records_from or date(first.year, 1, 1),
+        given.records_to or min(date(last.year, 12, 31), date.today()),
+    )
+
+
 def herz_lifetimes(
     pipes: pa.Table,
     resistance_years: Annotated[float, Field(ge=0)],
@@ -80,8 +93,7 @@ def herz_lifetimes(
         raise InputError(
             "No pipe has a removed_on, so no lifetime can be fitted. Give expert lifetimes instead."
         )
-    first = records_from or date(pc.min(filled["removed_on"]).as_py().year, 1, 1)
-    last = records_to or min(date(pc.max(filled["removed_on"]).as_py().year, 12, 31), date.today())
+    first, last = _recorded(filled["removed_on"].drop_null(), Window(records_from, records_to))
     laid, removed = (filled[name].to_numpy() for name in ("installed_on", "removed_on"))
     entry, leaving = (
         (day - laid).astype(np.float64).clip(0) / DAYS_PER_YEAR
@@ -104,6 +116,8 @@ def herz_lifetimes(
                     "herz_b": float(curve.b),
                     "pipe_count": own.sum(),
                     "removed_count": count,
+                    "records_from": first,
+                    "records_to": last,
                 }
             )
     if not rows:

@@ -160,7 +160,7 @@ def distinct_by(table: pa.Table, role: str, *keys: str) -> pa.Table:
 
 
 def run_sql(target: str, **tables: pa.Table) -> pa.Table:
-    """One of the queries in sql/planning, on these tables."""
+    """One of the SQL files, on these tables."""
     with scratch_database() as connection:
         builder = Builder(connection, target.__eq__)
         for name, table in tables.items():

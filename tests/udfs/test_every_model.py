@@ -85,6 +85,7 @@ def test_parameters_and_the_future_total_come_back(con, name):
     forecast = forecast.loc[town.pipes.pipe_id]
     assert forecast.expected_failures.sum() == pytest.approx(town.future.sum(), rel=0.05)
     assert forecast.failure_probability.sum() == pytest.approx((town.future > 0).sum(), rel=0.05)
+    assert ((forecast.failures_p95 > 0) == (forecast.failure_probability > 0.05)).all()
     assert (town.future <= forecast.failures_p95).mean() >= 0.945
 
 

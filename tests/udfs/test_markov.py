@@ -4,7 +4,7 @@ import pytest
 from carew_udfs.failures.grades import Curve
 from carew_udfs.failures.renewal import renewal_scenarios
 from scipy import integrate, optimize, stats
-from towns import MARKOV, WINDOW, make_pipes, markov_town, one, terms, town_of
+from towns import MARKOV, WINDOW, make_pipes, markov_town, nhpp_town, one, terms, town_of
 
 AGES = np.array([0.5, 10, 35, 80])
 
@@ -115,6 +115,13 @@ def test_cross_validation_splits_the_records_in_two(con, split):
     assert list(rows.observed) == [is_first.sum(), len(events) - is_first.sum()]
     assert list(rows.predicted) == pytest.approx(list(rows.observed), rel=0.05)
     assert rows.rate_rms_error["calibration"] < 0.03
+
+
+def test_probabilities_hold_where_pipes_age_without_grades(con):
+    town = nhpp_town(8000, seed=2)
+    town.load(con).execute(f"create table m as from fit_markov({WINDOW})")
+    found = one(con, "select sum(failure_probability) as failing from forecast('m')")
+    assert found["failing"] == pytest.approx((town.future > 0).sum(), rel=0.1)
 
 
 def test_renewal_hypotheses_by_hand():

@@ -41,6 +41,14 @@ def test_lifetimes_come_back_though_earlier_removals_are_unknown(con):
     assert (row["life_50_years"], row["life_10_years"]) == pytest.approx((80, 120), rel=0.03)
     query = "from herz_survival('lives') where material = 'CI' and age_years = 80"
     assert one(con, query)["survival"] == pytest.approx(0.5, abs=0.03)
+    assert row["life_100_years"] == 0
+
+    con.execute("""create table with_stray as
+        from pipes union all by name
+        select -1 as pipe_id, date '1900-01-01' as installed_on, date '1960-05-05' as removed_on""")
+    inferred = one(con, "from herz_lifetimes('with_stray') where material = 'CI'")
+    assert (inferred["records_from"].year, inferred["records_to"].year) == (2000, 2019)
+    assert inferred["life_50_years"] == pytest.approx(row["life_50_years"])
 
 
 def test_two_pipes_by_hand():

@@ -204,9 +204,7 @@ def levelled(
     """Relative rates become negative binomial counts, on the network's level and trend."""
     path = level_path(parameters, horizon.mid_ages - horizon.origins[:, None])
     expected = (rates * records.km)[:, None] * horizon.durations * path
-    total, spread = expected.sum(axis=1), max(parameters["spread"], 1e-9)
-    probability = -np.expm1(-np.log1p(spread * total) / spread)
-    return Prediction(expected, probability, total + spread * total**2)
+    return Prediction.negative_binomial(expected, parameters["spread"])
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:

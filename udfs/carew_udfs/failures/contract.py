@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from carew_udfs.arrays import Bools, Floats
+from carew_udfs.failures.counts import chance_of_any
 from carew_udfs.failures.records import Horizon, Records
 
 Parameters = dict[str, Any]  # whatever the forecast needs, as plain JSON values
@@ -89,6 +90,11 @@ class Prediction:
     def poisson(cls, expected: Floats) -> "Prediction":
         total = expected.sum(axis=1)
         return cls(expected, -np.expm1(-total), total)
+
+    @classmethod
+    def negative_binomial(cls, expected: Floats, spread: float) -> "Prediction":
+        total = expected.sum(axis=1)
+        return cls(expected, chance_of_any(total, spread), total + spread * total**2)
 
 
 @dataclass(frozen=True)

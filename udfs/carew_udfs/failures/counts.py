@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 from carew_udfs.arrays import Floats, Ints
 
@@ -61,6 +61,23 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
         small = rows[mean[rows] <= 20]
         quantiles[small, column] = _counted_up(mean[small], variance[small], level)
     return quantiles
+
+
+def chance_of_any(mean: Floats, spread: float) -> Floats:
+    """For a negative binomial count whose variance is mean + spread·mean²."""
+    spread = max(spread, 1e-9)
+    return -np.expm1(-np.log1p(spread * mean) / spread)
+
+
+def spread_matching(means: Floats, failed: int) -> float:
+    """The spread, from 0 to 100, at which so many of these counts are expected to be above 0."""
+
+    def excess(spread: float) -> float:
+        return float(chance_of_any(means, spread).sum() - failed)
+
+    if excess(0) <= 0 or excess(100) >= 0:
+        return 0.0 if excess(0) <= 0 else 100.0
+    return float(optimize.brentq(excess, 0, 100, xtol=1e-4))
 
 
 def variance_matching(mean: Floats, probability: Floats) -> Floats:

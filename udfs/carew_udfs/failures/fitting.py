@@ -157,10 +157,11 @@ def _require_failures(records: Records) -> None:
 
 
 def _explained(model: Model, error: FitError, records: Records) -> FitError:
+    advice = "Use longer records, or choose a simpler model."
+    if model.covariates is not None:
+        advice += " Remove or regroup a covariate that separates the failed pipes from the rest."
     return FitError(
         f"The {model.name} fit did not converge on {records.failure_count.sum()} failures: "
-        f"{error}. The failures may be too few for so many parameters, or a covariate may separate "
-        "the pipes that failed from those that did not. Remove or regroup that covariate, use "
-        "longer records, or choose a simpler model.",
+        f"{error}. The failures may be too few for so many parameters. {advice}",
         error.term,
     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from carew_udfs.arrays import Bools, Category, Columns, Floats
 from carew_udfs.errors import InputError
 from carew_udfs.failures.contract import Model, Parameters
-from carew_udfs.failures.counts import count_chances, count_quantiles
+from carew_udfs.failures.counts import LEVELS, count_chances, count_quantiles
 from carew_udfs.failures.fitting import FittedModel
 from carew_udfs.failures.records import Horizon, Records
 
@@ -39,7 +39,8 @@ class Forecast:
 
     def quantiles(self) -> Floats:
         if np.isnan(self.simulated_quantiles).any():
-            return count_quantiles(self.expected, self.variance)
+            found = count_quantiles(self.expected, self.variance).clip(1)
+            return np.where(self.probability[:, None] > 1 - LEVELS, found, 0)
         return self.simulated_quantiles
 
     def chances(self) -> Floats:

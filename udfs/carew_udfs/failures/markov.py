@@ -15,7 +15,7 @@ from carew_udfs.arrays import Floats, distinct_rows, sum_by
 from carew_udfs.errors import FitError, InputError, require
 from carew_udfs.failures import poisson
 from carew_udfs.failures.contract import Fit, Model, Parameters, Prediction, Term
-from carew_udfs.failures.counts import variance_matching
+from carew_udfs.failures.counts import spread_matching, variance_matching
 from carew_udfs.failures.design import Coding, encode
 from carew_udfs.failures.grades import Curve
 from carew_udfs.failures.records import Horizon, Records
@@ -130,9 +130,7 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     ]
     notes = [note for note in regression.notes if not note.startswith(poisson.AGE_BAND)]
     if loose := [term.term for term in terms if term.std_error is None]:
-        notes.append(
-            f"{', '.join(loose)}: not settled by the data; the curve fits nearly as well without."
-        )
+        notes.append(f"{', '.join(loose)}: on a bound, or not settled by the data.")
     if is_free:
         own = zip(best.x[len(names) :] / scales, errors[len(names) :] / scales, strict=True)
         ratios = [
@@ -146,6 +144,12 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
         "codings": codings,
         "coefficients": {term.term: term.estimate for term in ratios},
     }
+    parameters["spread"] = _spread(parameters, records)
+    if parameters["spread"] is not None:
+        notes.append(
+            "The grades do not explain how many pipes failed, so a pipe's count is taken as "
+            "negative binomial."
+        )
     return Fit(parameters, terms + ratios, None, int(best.nfev), notes)
 
 
@@ -180,9 +184,25 @@ def _weighted_km(parameters: Parameters, records: Records) -> Floats:
     return records.km * ratio
 
 
+def _spread(parameters: Parameters, records: Records) -> float | None:
+    """Least squares fits only the mean. If the grades would also give about as many failed pipes
+    as there were, None; else the negative binomial's spread that does."""
+    spans, curve = records.table("observed_spans"), curve_of(parameters)
+    pipes, start, end = spans["pipe_id"], spans["age_from_years"], spans["age_to_years"]
+    km, seen = _weighted_km(parameters, records)[pipes], np.count_nonzero(records.failure_count)
+    none = curve.chance_of_none(start, end - start, km).clip(1e-300)
+    by_grades = -np.expm1(sum_by(pipes, np.log(none), len(records))).sum()
+    if abs(by_grades - seen) < 0.05 * seen + 2 * np.sqrt(seen):
+        return None
+    per_km = curve.failures_per_km(np.column_stack([start, end]))[:, 0]
+    return spread_matching(sum_by(pipes, km * per_km, len(records)), int(seen))
+
+
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
     curve, km = curve_of(parameters), _weighted_km(parameters, records)
     expected = km[:, None] * curve.failures_per_km(horizon.ages)
+    if parameters["spread"] is not None:
+        return Prediction.negative_binomial(expected, parameters["spread"])
     total = expected.sum(axis=1)
     none = curve.chance_of_none(horizon.ages[:, 0], horizon.years_in_service, km)
     probability = np.clip(1 - none, 0, -np.expm1(-total))

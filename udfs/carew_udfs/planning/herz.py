@@ -28,7 +28,7 @@ class Herz:
 
     def life(self, share: float) -> Floats:
         """The age that this share reaches."""
-        return self.c + np.log((self.a + 1) / share - self.a) / self.b
+        return self.c + np.log1p((self.a + 1) * (1 / share - 1)) / self.b
 
     def renewed_share(self, age: Floats) -> Floats:
         """Of what has reached `age`, within a year."""
