@@ -1,6 +1,7 @@
 """What was inferred, filled in or skipped on the way to a fit, in words for its model row."""
 
 import numpy as np
+from carew_udfs.failures.records import whole_years
 
 from carew_sql.inputs.workspace import FILLED, Workspace
 
@@ -28,9 +29,8 @@ def fit_notes(workspace: Workspace) -> list[str]:
 
 def _empty_years(workspace: Workspace) -> list[str]:
     failed = workspace.select("observed_failures", "year(failed_on) as year")["year"].to_numpy()
-    first = workspace.records_from.year + (workspace.records_from.month > 1)
-    last = workspace.records_to.year - (workspace.records_to.month < 12)
-    years = set(range(first, last + 1)) - set(workspace.asked.missing_years)
+    years = set(whole_years(workspace.records_from, workspace.records_to))
+    years -= set(workspace.asked.missing_years)
     empty = sorted(years - set(np.unique(failed).tolist()))
     if not empty or len(failed) < EVIDENT_FAILURES * (len(years) - len(empty)):
         return []

@@ -75,8 +75,10 @@ def spread_matching(means: Floats, failed: int) -> float:
     def excess(spread: float) -> float:
         return float(chance_of_any(means, spread).sum() - failed)
 
-    if excess(0) <= 0 or excess(100) >= 0:
-        return 0.0 if excess(0) <= 0 else 100.0
+    if excess(0) <= 0:
+        return 0.0
+    if excess(100) >= 0:
+        return 100.0
     return float(optimize.brentq(excess, 0, 100, xtol=1e-4))
 
 

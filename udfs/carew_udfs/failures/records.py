@@ -175,6 +175,11 @@ class Horizon:
         return (self.ages[:, :-1] + self.ages[:, 1:]) / 2
 
 
+def whole_years(first: date, last: date) -> range:
+    """The calendar years that this period covers from January to December."""
+    return range(first.year + (first.month > 1), last.year + (last.month == 12))
+
+
 def years_after(day: date, years: float) -> date:
     """The last day of the `years` that begin the day after `day`."""
     start = day + timedelta(1)

@@ -9,7 +9,7 @@ from carew_udfs.errors import FitError
 from carew_udfs.failures import poisson
 from carew_udfs.failures.counts import count_quantiles
 from carew_udfs.failures.forecasting import Forecast
-from carew_udfs.failures.records import Records
+from carew_udfs.failures.records import Records, whole_years
 
 # With short records, the spread between years leans on a prior worth this many of them.
 PRIOR_SPREAD, PRIOR_YEARS = 0.15, 2
@@ -32,10 +32,8 @@ class YearVariation:
         counts = sum_by(index, lexis["failure_count"], len(years))
         km_years = sum_by(index, lexis["exposure_km_years"], len(years))
         # A part of a year differs from the others by its season.
-        first, last = records.source.records_from, records.source.records_to
-        is_whole = (years >= first.year + (first.month > 1)) & (
-            years <= last.year - (last.month < 12)
-        )
+        source = records.source
+        is_whole = np.isin(years, whole_years(source.records_from, source.records_to))
         if is_whole.sum() >= 2:
             years, counts, km_years = years[is_whole], counts[is_whole], km_years[is_whole]
         if not counts.any():
