@@ -6,17 +6,16 @@ from pathlib import Path
 from typing import Any, get_args
 
 from carew_udfs.errors import InputError, suggestion
-from pydantic import (
-    ValidationError,
-)
+from pydantic import ValidationError
 
-from carew_sql.arguments import (
-    problem,
-)
+from carew_sql.arguments import problem
 from carew_sql.config import Config, Failures, Section
+from carew_sql.database import is_database
 
 
 def read_config(path: Path) -> Config:
+    if path.suffix.lower() != ".toml" and path.is_file() and is_database(path):
+        raise InputError(f"{path} is a database. Give its config, such as carew.toml.")
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -24,13 +23,16 @@ def read_config(path: Path) -> Config:
             f"{path} cannot be read: {error.strerror}. Give the path of a carew.toml, "
             "or run `carew demo` to get one to copy."
         ) from None
-    if data[8:12] == b"DUCK":
-        raise InputError(f"{path} is a database. Give its config, such as carew.toml.")
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return config_of(tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig")), path)
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except RecursionError:
+        raise InputError(
+            f"{path} has brackets nested too deeply to read. No setting needs more than two "
+            "levels: check that this is the right file."
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text goes in quotes, and a Windows path in "

@@ -11,7 +11,7 @@ from typing import Any
 
 import duckdb
 import sqlglot
-from carew_udfs.errors import InputError
+from carew_udfs.errors import InputError, OutsideError
 
 from carew_sql.bridge.faults import mistakes_raised
 from carew_sql.spreadsheet_text import inert
@@ -74,7 +74,7 @@ def prompt(connection: duckdb.DuckDBPyConnection, output_format: str) -> None:
                 query, pending = pending, ""
                 if query.strip():
                     run_query(connection, query, output_format)
-        except InputError as error:
+        except (InputError, OutsideError) as error:
             print(error, file=sys.stderr)
         except KeyboardInterrupt:
             pending = ""

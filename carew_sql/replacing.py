@@ -16,6 +16,8 @@ RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15)
 
 def replace_file(new: Path, old: Path, unchanged_since: int | None = None) -> None:
     """Windows will not replace a file that is open, so a reader is given time to finish."""
+    with suppress(PermissionError), new.open("rb+") as file:  # it may have been made read-only
+        os.fsync(file.fileno())  # or a power cut could leave an empty file under the old name
     for pause in (*RETRY_SECONDS, 0):
         if unchanged_since is not None and old.stat().st_mtime_ns != unchanged_since:
             raise InputError(
@@ -30,6 +32,13 @@ def replace_file(new: Path, old: Path, unchanged_since: int | None = None) -> No
         f"{old} cannot be replaced while a program has it open, and is unchanged. Close it there "
         "and try again, or let that program read a published copy."
     )
+
+
+def put_in_place(new: Path, old: Path, unchanged_since: int | None = None) -> None:
+    """`replace_file`, for a file that may not exist yet, and that keeps its rights if it does."""
+    if old.exists():
+        copy_rights(old, new)
+    replace_file(new, old, unchanged_since if old.exists() else None)
 
 
 def copy_rights(original: Path, copy: Path) -> None:

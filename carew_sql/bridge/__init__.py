@@ -13,6 +13,7 @@ from typing import Any
 import duckdb
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
+from carew_sql.bridge.connections import follow_cursors_and_interrupts, number_of
 from carew_sql.bridge.macros import macros
 from carew_sql.bridge.stored_defaults import macros_for
 from carew_sql.bridge.watching import notice_interrupts
@@ -20,6 +21,7 @@ from carew_sql.bridge.watching import notice_interrupts
 
 def add_functions(connection: duckdb.DuckDBPyConnection) -> None:
     notice_interrupts()
+    follow_cursors_and_interrupts(_add_macros)
     # Connections to one database share its scalar functions, though not its temporary macros.
     found = connection.execute(
         "select function_name from duckdb_functions() where suffix(function_name, '_udf')"
@@ -36,7 +38,15 @@ def add_functions(connection: duckdb.DuckDBPyConnection) -> None:
                 null_handling=FunctionNullHandling.SPECIAL,
                 side_effects=True,  # or it would run at EXPLAIN, and once per use of its result
             )
-    connection.execute(";\n".join(macro.sql for macro in macros_for(connection)))
+    _add_macros(connection)
+
+
+def _add_macros(connection: duckdb.DuckDBPyConnection) -> None:
+    """Each passes its connection's number along, so that an interrupt finds the right call."""
+    call = f"_udf({number_of(connection)}, "
+    connection.execute(
+        ";\n".join(call.join(macro.sql.rsplit("_udf(", 1)) for macro in macros_for(connection))
+    )
 
 
 def _udf_name(macro: str) -> str:
@@ -44,10 +54,10 @@ def _udf_name(macro: str) -> str:
 
 
 @cache  # DuckDB keeps no reference of its own once the connection that registered it is closed
-def _udf(macro: str, returns: str) -> Callable[[Any], Any]:
-    def answer(calls: Any) -> Any:
+def _udf(macro: str, returns: str) -> Callable[[Any, Any], Any]:
+    def answer(callers: Any, calls: Any) -> Any:
         from carew_sql.bridge.calls import answer_calls
 
-        return answer_calls(macro.lstrip("_"), returns, calls)
+        return answer_calls(macro.lstrip("_"), returns, calls, callers[0].as_py())
 
     return answer

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from carew_udfs.errors import InputError
+from carew_udfs.errors import InputError, OutsideError
+from carew_udfs.interrupts import stop_if_interrupted
 from pydantic import ConfigDict, ValidationError, validate_call
 
 from carew_sql.arguments import argument_error
-from carew_sql.bridge.watching import INTERRUPTED
+from carew_sql.bridge.faults import OUTSIDE
+from carew_sql.bridge.watching import INTERRUPTED, interruptibly
 from carew_sql.functions import HANDLER_MODULES, Result
+from carew_sql.plain_arrow import plain
 
 ARROW_TYPES = {
     "bigint": pa.int64(),
@@ -24,23 +27,37 @@ ARROW_TYPES = {
 }
 
 
-def answer_calls(name: str, returns: str, calls: pa.ChunkedArray) -> pa.Array:
+def answer_calls(name: str, returns: str, calls: pa.ChunkedArray, caller: int) -> pa.Array:
     """One answer per call. There are several when a query joins to the macro laterally."""
     columns = (column.split() for column in returns.split(","))
     row_type = pa.struct([(column, ARROW_TYPES[kind]) for column, kind in columns])
-    answers = []
-    for call in (call for chunk in calls.chunks for call in chunk):
-        try:
-            rows, error = _rows(_run(name, call), row_type), None
-        except InputError as mistake:
-            rows, error = pa.array([], row_type), str(mistake)
-        except KeyboardInterrupt:
-            rows, error = pa.array([], row_type), INTERRUPTED
-        listed = pa.ListArray.from_arrays([0, len(rows)], rows)
-        answers.append(
-            pa.StructArray.from_arrays([pa.array([error], pa.string()), listed], ["error", "rows"])
-        )
+    each = [call for chunk in calls.chunks for call in plain(chunk)]
+    try:
+        answers = interruptibly(lambda: [_answer(name, call, row_type) for call in each], caller)
+    except KeyboardInterrupt:
+        answers = [_packed(pa.array([], row_type), INTERRUPTED)] * len(each)
     return pa.concat_arrays(answers)
+
+
+def _answer(name: str, call: pa.StructScalar, row_type: pa.StructType) -> pa.StructArray:
+    stop_if_interrupted()
+    try:
+        return _packed(_rows(_run(name, call), row_type), None)
+    except InputError as mistake:
+        error = str(mistake)
+    except OutsideError as fault:
+        error = f"{OUTSIDE}{fault}"
+    except MemoryError:
+        error = (
+            f"{OUTSIDE}{name} ran out of memory. Ask for fewer years, draws or pipes at a time, or "
+            "use a machine with more."
+        )
+    return _packed(pa.array([], row_type), error)
+
+
+def _packed(rows: pa.Array, error: str | None) -> pa.StructArray:
+    listed = pa.ListArray.from_arrays([0, len(rows)], rows)
+    return pa.StructArray.from_arrays([pa.array([error], pa.string()), listed], ["error", "rows"])
 
 
 def _run(name: str, call: pa.StructScalar) -> Result:
@@ -59,8 +76,7 @@ def _run(name: str, call: pa.StructScalar) -> Result:
 
 
 def _is_table(value: pa.Scalar) -> bool:
-    is_list = pa.types.is_list(value.type) or pa.types.is_large_list(value.type)
-    return bool(is_list and pa.types.is_struct(value.type.value_type))
+    return bool(pa.types.is_list(value.type) and pa.types.is_struct(value.type.value_type))
 
 
 def _value(value: pa.Scalar) -> Any:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import duckdb
-from carew_udfs.errors import FitError, InputError
+from carew_udfs.errors import FitError, InputError, OutsideError
 
 from carew_sql.bridge.macros import macros
 from carew_sql.bridge.watching import INTERRUPTED
 
+OUTSIDE = "The work could not be finished: "  # starts the message of a fault of the machine
 NOT_THE_USERS = (
     RuntimeError,
     duckdb.InternalException,
@@ -37,6 +38,8 @@ def mistakes_raised(kind: type[duckdb.Error]) -> Iterator[None]:
         if isinstance(error, NOT_THE_USERS) or "Python exception" in str(error):
             raise
         message = str(error).removeprefix("Invalid Input Error: ")
+        if message.startswith(OUTSIDE):
+            raise OutsideError(message) from None
         for pattern, hint in HINTS.items():
             if found := re.search(pattern, message):
                 message = f"{message.splitlines()[0]} {found.expand(hint)}"

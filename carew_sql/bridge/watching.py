@@ -1,14 +1,22 @@
-"""A sweep's progress on a terminal, and its end on Ctrl-C."""
+"""A call's end on Ctrl-C or on `interrupt()`, and a sweep's progress on a terminal."""
 
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from types import FrameType
+from typing import TypeVar
 
+from carew_udfs.interrupts import Interrupt, stop_if_interrupted
+
+from carew_sql.bridge.connections import interrupt_count
+
+Answer = TypeVar("Answer")
 QUIET_SECONDS = 2
+POLL_SECONDS = 0.05
 INTERRUPTED = "Query interrupted"  # as DuckDB words it
 _interrupts: list[int] = []
 
@@ -26,16 +34,39 @@ def notice_interrupts() -> None:
         signal.signal(signal.SIGINT, handler)
 
 
+def interruptibly(work: Callable[[], Answer], caller: int) -> Answer:
+    """Do the work on a thread of its own, and raise KeyboardInterrupt as soon as it is unwanted.
+
+    The query then ends at once, even while a library is busy, and the work at its next check.
+    """
+    interrupt, before = Interrupt(), (len(_interrupts), interrupt_count(caller))
+
+    def listening() -> Answer:
+        with interrupt.applied():
+            return work()
+
+    pool = ThreadPoolExecutor(1, "carew-call")
+    future = pool.submit(listening)
+    pool.shutdown(wait=False)
+    try:
+        while not wait([future], POLL_SECONDS).done:
+            if (len(_interrupts), interrupt_count(caller)) != before:
+                raise KeyboardInterrupt
+    except BaseException:
+        interrupt.set()
+        raise
+    return future.result()
+
+
 @contextmanager
 def watched() -> Iterator[Callable[[int, int], None]]:
     """Call what this yields with the work done, and the work in all."""
-    started, interrupts = time.monotonic(), len(_interrupts)
+    started = time.monotonic()
     due, is_shown = started + QUIET_SECONDS, False
 
     def watch(done: int, total: int) -> None:
         nonlocal started, due, is_shown
-        if len(_interrupts) > interrupts:
-            raise KeyboardInterrupt
+        stop_if_interrupted()
         now = time.monotonic()
         if done == 1:
             started = now

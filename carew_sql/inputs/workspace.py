@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Category, Columns, Covariate
 from carew_udfs.errors import InputError, suggestion
 from carew_udfs.failures.records import Records
+from carew_udfs.interrupts import stop_if_interrupted
 
 from carew_sql.building import Builder, build_order, inputs
 from carew_sql.database import scratch_database
@@ -124,6 +125,7 @@ class Workspace:
         return date((self.records_to + timedelta(1)).year - 1, 12, 31)
 
     def select(self, name: str, columns: str = "*", order: str = "all") -> pa.Table:
+        stop_if_interrupted()
         self._build(name)
         query = f"select {columns} from {name} order by {order}"
         return self.connection.sql(query).to_arrow_table()

@@ -50,11 +50,15 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
     )
 
 
+def is_plain_path(path: Path) -> bool:
+    """pyogrio takes a path for a URL, and some characters for its punctuation."""
+    return not set(";!#?") & set(str(path))
+
+
 @contextmanager
 def _plainly_named(path: Path) -> Iterator[Path]:
-    """pyogrio takes a path for a URL, and some characters for its punctuation."""
     path = path.resolve()
-    if not set(";!#?") & set(str(path)):
+    if is_plain_path(path):
         yield path
         return
     with tempfile.TemporaryDirectory(prefix="carew-") as folder:

@@ -1,20 +1,24 @@
 """Copies of the mart for BI tools, GIS and people."""
 
-import shutil
+import signal
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
+from types import FrameType, ModuleType
 
-from carew_udfs.errors import InputError, suggestion
+from carew_udfs.errors import InputError, OutsideError, suggestion
 
-from carew_sql.building import mart_tables
 from carew_sql.config import Target
+from carew_sql.locks import FolderBusyError, scratch_folder
 from carew_sql.postgres import SCHEMES
-from carew_sql.publishing.mart import opened_mart
-from carew_sql.replacing import copy_rights, faults_named, replace_file
+from carew_sql.publishing import folders
+from carew_sql.publishing.mart import Mart, opened_mart
+from carew_sql.replacing import faults_named, put_in_place
 
-# For each format: its files' suffix, and the module with its `foreign_content` and `write`.
+# For each format: the suffix of its one file, if it is no folder, and its module. That of a file
+# has `foreign_content` and `write`; that of a folder is a `folders.TableFiles`.
 FORMATS = {
     "parquet": (None, "publishing.parquet_files"),
     "csv": (None, "publishing.csv_files"),
@@ -22,6 +26,7 @@ FORMATS = {
     "geopackage": (".gpkg", "publishing.geopackage"),
     "report": (".html", "report"),
 }
+PATIENCE_SECONDS = 600  # for another publish to the same place
 
 
 def check_target(target: Target) -> str:
@@ -43,40 +48,95 @@ def check_target(target: Target) -> str:
 def publish(database: Path, target: Target, folder: Path = Path()) -> str:
     """Returns where it went. Each file is written beside its place, and then renamed into it."""
     name = check_target(target)
-    with opened_mart(database) as mart:
-        if name == "postgres":
-            from carew_sql.publishing.server import publish_to_postgres
+    if name == "postgres":
+        from carew_sql.publishing.server import publish_to_postgres
 
+        with opened_mart(database) as mart:
             publish_to_postgres(mart, target)
-            return target.to
-        path, (suffix, module) = folder / target.to, FORMATS[name]
-        writer, place = import_module(f"carew_sql.{module}"), path.parent if suffix else path
-        with faults_named(path):
-            if theirs := writer.foreign_content(path):
-                raise InputError(
-                    f"{path} holds {theirs}, which carew-sql did not write, and is left alone. "
-                    "Move that away, or publish to another name."
-                )
-            with _scratch(place / f".{path.name}.publishing") as scratch:
-                writer.write(mart, scratch / (f"mart{suffix}" if suffix else ""))
-                if name == "geopackage" and path.exists():
-                    writer.keep_styles(path, scratch / f"mart{suffix}")
-                for new in sorted(scratch.iterdir()):
-                    old = path if suffix else path / new.name
-                    if old.exists():
-                        copy_rights(old, new)
-                    replace_file(new, old)
-            for table in () if suffix else set(mart_tables()) - set(mart.names):
-                (path / f"{table}.{name}").unlink(missing_ok=True)  # of an earlier mart
+        return target.to
+    path, (suffix, module) = folder / target.to, FORMATS[name]
+    writer, real = import_module(f"carew_sql.{module}"), path.resolve()  # a link stays a link
+    if real.exists() and real.is_dir() != (suffix is None):
+        raise _left_alone(path, "something")
+    scratch = (real.parent if suffix else real) / f".{real.name}.publishing"
+    # The mart is opened after any wait for the lock, so that no older one is published last.
+    with (
+        _tidied_if_terminated(),
+        _claimed(scratch, path),
+        opened_mart(database) as mart,
+        faults_named(path),
+    ):
+        if suffix:
+            _publish_file(mart, real, writer, scratch / f"mart{suffix}")
+        elif theirs := folders.foreign_content(mart, real, writer):
+            raise _left_alone(path, theirs)
+        else:
+            folders.write(mart, real, writer, scratch)
     return str(path)
 
 
+def _publish_file(mart: Mart, path: Path, writer: ModuleType, new: Path) -> None:
+    def require_ours() -> None:
+        # An empty file holds nothing of anyone's.
+        if path.exists() and path.stat().st_size and (theirs := writer.foreign_content(mart, path)):
+            raise _left_alone(path, theirs)
+
+    written_at = path.stat().st_mtime_ns if path.exists() else None
+    require_ours()
+    writer.write(mart, new, path)
+    if written_at is None or path.suffix.lower() == ".gpkg":  # made, or opened in a GIS, meanwhile
+        require_ours()
+    put_in_place(new, path, unchanged_since=written_at)
+
+
+def _left_alone(path: Path, theirs: str) -> InputError:
+    return InputError(
+        f"{path} holds {theirs}, which carew-sql did not write, and is left alone. "
+        "Move that away, or publish to another name."
+    )
+
+
 @contextmanager
-def _scratch(folder: Path) -> Iterator[Path]:
-    """Its name is always the same, so what a killed run left there is cleared by the next."""
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
+def _claimed(scratch: Path, target: Path) -> Iterator[None]:
+    """Hold the target's scratch folder. Folders that were made for nothing are removed again."""
+    made = [parent for parent in scratch.parents if not parent.exists()]
+    with ExitStack() as held:
+        held.callback(_remove_if_empty, made)
+        try:
+            with faults_named(target):
+                scratch.parent.mkdir(parents=True, exist_ok=True)
+                held.enter_context(scratch_folder(scratch, PATIENCE_SECONDS))
+        except FolderBusyError:
+            raise OutsideError(
+                f"Another publish to {target} has not ended in {PATIENCE_SECONDS // 60} minutes, "
+                "so this one changed nothing. Wait for it or stop it, and try again."
+            ) from None
+        yield
+
+
+def _remove_if_empty(nested: list[Path]) -> None:
+    with suppress(OSError):
+        for folder in nested:
+            folder.rmdir()
+
+
+@contextmanager
+def _tidied_if_terminated() -> Iterator[None]:
+    """SIGTERM, as from a scheduler, still ends the process, but only after the clean-up."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    received: list[int] = []
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, stop)
     try:
-        yield folder
+        yield
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(signal.SIGTERM)

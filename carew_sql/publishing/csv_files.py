@@ -3,17 +3,33 @@
 import csv
 from pathlib import Path
 
-from carew_sql.publishing.mart import Mart, foreign_files
+import pyarrow as pa
+
+from carew_sql.publishing.mart import rows_of
 from carew_sql.spreadsheet_text import inert
 
-
-def foreign_content(folder: Path) -> str | None:
-    return foreign_files(folder, ".csv")
+SUFFIX = ".csv"
 
 
-def write(mart: Mart, folder: Path) -> None:
-    for name in mart.names:
-        with (folder / f"{name}.csv").open("w", encoding="utf-8-sig", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(mart.table(name).column_names)
-            writer.writerows(map(inert, row) for row in mart.rows(name))
+def column_names(path: Path) -> list[str]:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        header = file.readline()
+    return next(csv.reader([header], delimiter=_delimiter(header)), [])
+
+
+def read(path: Path) -> pa.Table:
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    rows = csv.DictReader(lines, restkey="", delimiter=_delimiter("".join(lines[:1])))
+    return pa.Table.from_pylist(list(rows))
+
+
+def _delimiter(header: str) -> str:
+    """A spreadsheet may have saved the file again with its own."""
+    return max(",;\t", key=header.count)
+
+
+def write(table: pa.Table, path: Path) -> None:
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(table.column_names)
+        writer.writerows(map(inert, row) for row in rows_of(table))

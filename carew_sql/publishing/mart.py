@@ -1,6 +1,6 @@
 """The mart of a database, as the publishers read it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +10,9 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 
-from carew_sql.building import mart_tables
 from carew_sql.database import damage_named, open_database, quoted
 from carew_sql.formats import format_of
+from carew_sql.plain_arrow import plain_table
 
 DICTIONARY = "carew_dictionary"  # which also marks a copy as ours
 
@@ -29,11 +29,16 @@ class Mart:
     def table(self, name: str) -> pa.Table:
         if name == DICTIONARY:
             return self.dictionary
-        return self.connection.sql(f"from mart.{quoted(name)}").to_arrow_table()
+        return self.query(f"from mart.{quoted(name)}")
 
-    def rows(self, name: str) -> Iterator[tuple[Any, ...]]:
-        for batch in self.table(name).to_batches(10_000):
-            yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+    def query(self, text: str) -> pa.Table:
+        """The settings are those of any connection that this process already has to the file."""
+        return plain_table(self.connection.sql(text).to_arrow_table())
+
+
+def rows_of(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+    for batch in table.to_batches(10_000):
+        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
 
 
 @contextmanager
@@ -47,20 +52,4 @@ def opened_mart(database: Path) -> Iterator[Mart]:
             "from meta.dictionary where table_name in (select table_name "
             "from duckdb_tables() where schema_name = 'mart')"
         )
-        yield Mart(connection, connection.sql(dictionary).to_arrow_table())
-
-
-def foreign_files(folder: Path, suffix: str) -> str | None:
-    """A file of this kind, unless our dictionary is among them."""
-    if folder.is_file():
-        return "something"
-    if (folder / f"{DICTIONARY}{suffix}").exists():
-        return None
-    return next((path.name for path in folder.glob(f"*{suffix}")), None)
-
-
-def foreign_tables(names: Collection[str]) -> str | None:
-    """Of the sheets or layers of one file."""
-    if DICTIONARY not in names:
-        return "something"
-    return ", ".join(sorted(set(names) - {DICTIONARY, *mart_tables()})) or None
+        yield Mart(connection, plain_table(connection.sql(dictionary).to_arrow_table()))

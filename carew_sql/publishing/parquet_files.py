@@ -2,16 +2,26 @@
 
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
-from carew_sql.publishing.mart import Mart, foreign_files
+SUFFIX = ".parquet"
 
 
-def foreign_content(folder: Path) -> str | None:
-    return foreign_files(folder, ".parquet")
+def column_names(path: Path) -> list[str]:
+    """None for a damaged file, in which there is nothing to keep."""
+    try:
+        with path.open("rb") as file:
+            return list(pq.read_schema(file).names)
+    except pa.ArrowInvalid:
+        return []
 
 
-def write(mart: Mart, folder: Path) -> None:
-    for name in mart.names:
-        with (folder / f"{name}.parquet").open("wb") as file:
-            pq.write_table(mart.table(name), file)
+def read(path: Path) -> pa.Table:
+    with path.open("rb") as file:
+        return pq.ParquetFile(file).read()
+
+
+def write(table: pa.Table, path: Path) -> None:
+    with path.open("wb") as file:
+        pq.write_table(table, file)

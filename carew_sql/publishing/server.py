@@ -14,7 +14,7 @@ from carew_sql.building import mart_tables
 from carew_sql.config import Target
 from carew_sql.database import quoted
 from carew_sql.postgres import postgres
-from carew_sql.publishing.mart import DICTIONARY, Mart
+from carew_sql.publishing.mart import DICTIONARY, Mart, rows_of
 
 MARK = "Published by carew-sql."
 LONGEST_NAME = 63
@@ -33,6 +33,7 @@ COLUMNS = """
 STRICT_KEYS = """
     select conname, conrelid::regclass::text from pg_constraint
     where confrelid = to_regclass(%s) and not (condeferrable and confdeltype = 'a')"""
+HEIRS = "select inhrelid::regclass::text from pg_inherits where inhparent = to_regclass(%s)"
 VIEWS = """
     select ev_class::regclass::text
     from pg_depend
@@ -61,7 +62,7 @@ def publish_to_postgres(mart: Mart, target: Target) -> None:
             _require_no_loss(connection, schema, name, DICTIONARY in ours)
         connection.execute("set constraints all deferred")
         for name in ours:
-            connection.execute(f"delete from {schema}.{quoted(name)}")
+            connection.execute(f"delete from only {schema}.{quoted(name)}")
         for name in mart.names:
             _fill(connection, mart, name, f"{schema}.{quoted(name)}")
 
@@ -79,7 +80,7 @@ def _require_no_loss(connection: Any, schema: str, name: str, has_dictionary: bo
     listed = f"select column_name from {schema}.{DICTIONARY} where table_name = %s"
     published = {column for (column,) in connection.execute(listed, [name])}
     for column in dict(connection.execute(COLUMNS, [table]).fetchall()).keys() - published:
-        filled = f"select from {table} where {quoted(column)} is not null limit 1"
+        filled = f"select from only {table} where {quoted(column)} is not null limit 1"
         if connection.execute(filled).rowcount:
             raise InputError(
                 f"{table} has your column {column}, whose values would be lost. Keep them in a "
@@ -105,6 +106,11 @@ def _fill(connection: Any, mart: Mart, name: str, table: str) -> None:
                     f"{field.name} of {table} is now {kind}, and PostgreSQL cannot change that "
                     f"under the view {view}. Drop the view, publish, and create it again."
                 )
+            for (heir,) in connection.execute(HEIRS, [table]):
+                raise InputError(
+                    f"{field.name} of {table} is now {kind}, and the change would empty that column "
+                    f"of {heir}, which inherits it. Run: alter table {heir} no inherit {table}."
+                )
             connection.execute(f"alter table {table} alter column {column} type {kind} using null")
     entries = [row for row in mart.dictionary.to_pylist() if row["table_name"] == name]
     comments = {f"table {table}": " ".join([*(row["table_comment"] for row in entries[:1]), MARK])}
@@ -116,5 +122,5 @@ def _fill(connection: Any, mart: Mart, name: str, table: str) -> None:
     with connection.cursor().copy(
         f"copy {table} ({', '.join(map(quoted, fields.names))}) from stdin"
     ) as copy:
-        for row in mart.rows(name):
+        for row in rows_of(mart.table(name)):
             copy.write_row(row)

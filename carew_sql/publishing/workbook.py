@@ -1,6 +1,7 @@
 """An Excel workbook with a sheet for each table."""
 
 import re
+import zipfile
 from datetime import date
 from itertools import islice
 from pathlib import Path
@@ -8,43 +9,75 @@ from typing import Any
 
 import xlsxwriter
 from python_calamine import CalamineError, CalamineWorkbook
+from xlsxwriter.exceptions import FileCreateError
 
-from carew_sql.publishing.mart import Mart, foreign_tables
+from carew_sql.publishing.mart import DICTIONARY, Mart, rows_of
+from carew_sql.publishing.ownership import foreign_tables, listing_of
 
 MOST_ROWS, LONGEST_TEXT = 1_048_575, 32_767
 TOO_LONG = "(too long for a cell; see the database)"
+ADDITIONS = {  # by how their parts' names start in the file
+    "xl/charts/": "a chart",
+    "xl/media/": "a picture",
+    "xl/comments": "a comment",
+    "xl/threadedComments/": "a comment",
+    "xl/pivotTables/": "a pivot table",
+}
 
 
-def foreign_content(path: Path) -> str | None:
-    if not path.exists():
-        return None
+def foreign_content(mart: Mart, path: Path) -> str | None:
     try:
-        with CalamineWorkbook.from_path(path) as book:
-            return foreign_tables([re.sub(r" \d+$", "", name) for name in book.sheet_names])
-    except CalamineError:
+        with zipfile.ZipFile(path) as archive, CalamineWorkbook.from_path(path) as book:
+            if DICTIONARY not in book.sheet_names:
+                return "something"
+            header, *rows = book.get_sheet_by_name(DICTIONARY).to_python() or [[]]
+            listing = listing_of(dict(zip(map(str, header), row, strict=True)) for row in rows)
+            columns, parts = _columns(book), archive.namelist()
+    except (CalamineError, zipfile.BadZipFile):
         return "something"
+    added = (what for start, what in ADDITIONS.items() if any(p.startswith(start) for p in parts))
+    return foreign_tables(columns, listing) or next(added, None)
 
 
-def write(mart: Mart, path: Path) -> None:
-    with (
-        path.open("wb") as file,
-        xlsxwriter.Workbook(
-            file, {"constant_memory": True, "nan_inf_to_errors": True, "use_zip64": True}
-        ) as book,
-    ):
-        bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
-        for name in mart.names:
-            table, rows = mart.table(name), mart.rows(name)
-            for part, start in enumerate(range(0, max(len(table), 1), MOST_ROWS), 1):
-                sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
-                sheet.freeze_panes(1, 0)
-                sheet.autofilter(0, 0, min(len(table) - start, MOST_ROWS), table.num_columns - 1)
-                for column, header in enumerate(table.column_names):
-                    sheet.set_column(column, column, max(len(header) + 4, 12))
-                    sheet.write_string(0, column, header, bold)
-                for number, row in enumerate(islice(rows, MOST_ROWS), 1):
-                    for column, value in enumerate(row):
-                        _write_cell(sheet, number, column, value, day)
+def _columns(book: CalamineWorkbook) -> dict[str, list[str]]:
+    """By table. A sheet continues a table if it has the next number, and the last one is full."""
+    columns: dict[str, list[str]] = {}
+    continuation = None
+    for name in book.sheet_names:
+        sheet = book.get_sheet_by_name(name)
+        table, part = re.findall(r"(.*) (\d+)", name)[0] if name == continuation else (name, 1)
+        header = next(iter(sheet.to_python(nrows=1)), [])
+        columns.setdefault(table, []).extend(map(str, header))
+        continuation = f"{table} {int(part) + 1}" if sheet.height > MOST_ROWS else None
+    return columns
+
+
+def write(mart: Mart, path: Path, old: Path) -> None:
+    options = {"constant_memory": True, "nan_inf_to_errors": True, "use_zip64": True}
+    with path.open("wb") as file:
+        book = xlsxwriter.Workbook(file, options | {"tmpdir": path.parent})
+        _write_sheets(mart, book)
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise OSError(str(error)) from None
+
+
+def _write_sheets(mart: Mart, book: Any) -> None:
+    bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
+    for name in mart.names:
+        table = mart.table(name)
+        rows = rows_of(table)
+        for part, start in enumerate(range(0, max(len(table), 1), MOST_ROWS), 1):
+            sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
+            sheet.freeze_panes(1, 0)
+            sheet.autofilter(0, 0, min(len(table) - start, MOST_ROWS), table.num_columns - 1)
+            for column, header in enumerate(table.column_names):
+                sheet.set_column(column, column, max(len(header) + 4, 12))
+                sheet.write_string(0, column, header, bold)
+            for number, row in enumerate(islice(rows, MOST_ROWS), 1):
+                for column, value in enumerate(row):
+                    _write_cell(sheet, number, column, value, day)
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any, day: Any) -> None:

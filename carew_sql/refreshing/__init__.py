@@ -74,13 +74,17 @@ def _published(
     config: Config, database: Path, folder: Path, progress: Callable[[str], None]
 ) -> list[str]:
     """One target's fault does not leave the others stale."""
-    places, faults = [], []
+    places: list[str] = []
+    faults: list[Exception] = []
     for target in config.publish:
         progress(f"Publishing to {target.to}")
         try:
             places.append(publish(database, target, folder))
-        except (InputError, OutsideError) as error:
+        except Exception as error:
             faults.append(error)
+    for fault in faults:
+        if not isinstance(fault, InputError | OutsideError):
+            raise fault  # one of ours, whose traceback is wanted
     if faults:
         done = (
             f"{database} was refreshed, and published to {len(places)} of "

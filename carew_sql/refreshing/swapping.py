@@ -3,19 +3,18 @@
 Whenever the work stops, the old file is whole. Readers keep the file that they opened.
 """
 
-import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
 import duckdb
 from carew_udfs.errors import InputError
 
 from carew_sql.database import open_database
+from carew_sql.locks import FolderBusyError, locked_folder
 from carew_sql.replacing import copy_rights, faults_named, replace_file
 
 IS_WINDOWS = sys.platform == "win32"
@@ -33,27 +32,19 @@ class Site:
 
     @contextmanager
     def claimed(self) -> Iterator["Site"]:
-        """The system gives up the lock when a process dies, so none is ever stale."""
-        path = self.folder / "lock"
-        with faults_named(self.database):
-            self.folder.mkdir(exist_ok=True)
-            lock = path.open("ab")
-        with lock:
-            if not _is_locked(lock, path):
+        """Hold the folder's lock. The journal of failed runs outlives it; the copy does not."""
+        with ExitStack() as held:
+            try:
+                with faults_named(self.database):
+                    held.enter_context(locked_folder(self.folder))
+            except FolderBusyError:
                 raise InputError(
                     f"Another refresh of {self.database} is running. Wait for it to end; "
                     "nothing was changed."
-                )
-            try:
-                shutil.rmtree(self.folder / "next", ignore_errors=True)
-                yield self
-            finally:
-                shutil.rmtree(self.folder / "next", ignore_errors=True)
-                if IS_WINDOWS:
-                    lock.close()
-                with suppress(OSError):
-                    path.unlink()
-                    self.folder.rmdir()
+                ) from None
+            shutil.rmtree(self.folder / "next", ignore_errors=True)
+            held.callback(shutil.rmtree, self.folder / "next", ignore_errors=True)
+            yield self
 
     def reader(self) -> duckdb.DuckDBPyConnection:
         """While it is open, no writer can start."""
@@ -71,6 +62,7 @@ class Site:
             copy.parent.mkdir()
             if existed := self.database.exists():
                 held.enter_context(self.reader())
+                written_at = self.database.stat().st_mtime_ns
                 # Closing any handle of a file gives up all this process's locks on it.
                 original = held.enter_context(self.database.open("rb"))
                 with copy.open("wb") as file:
@@ -81,29 +73,8 @@ class Site:
                 yield connection
                 connection.commit()
                 connection.execute("checkpoint")
-            with copy.open("rb+") as file:
-                os.fsync(file.fileno())
             if not existed and self.database.exists():
                 raise InputError(f"Something else made {self.database} meanwhile. Refresh again.")
             if IS_WINDOWS:
                 held.close()
-            replace_file(
-                copy,
-                self.database,
-                unchanged_since=self.database.stat().st_mtime_ns if existed else None,
-            )
-
-
-def _is_locked(file: BinaryIO, path: Path) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        return os.path.samestat(os.fstat(file.fileno()), path.stat())
-    except OSError:
-        return False
+            replace_file(copy, self.database, unchanged_since=written_at if existed else None)

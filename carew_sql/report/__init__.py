@@ -51,17 +51,15 @@ def _in_words(code: str) -> str:
     return (WORDS.get(code) or f"{fault} {WORDS.get(column, column)}").replace("_", " ").strip()
 
 
-def foreign_content(path: Path) -> str | None:
-    if not path.exists():
-        return None
+def foreign_content(mart: Mart, path: Path) -> str | None:
     with path.open(encoding="utf-8", errors="replace") as file:
         return None if MARK in file.read(1000) else "something"
 
 
-def write(mart: Mart, path: Path) -> None:
+def write(mart: Mart, path: Path, old: Path) -> None:
     def query(name: str, needs: str = "pipes") -> pa.Table | None:
         text = (resource("sql") / "report" / f"{name}.sql").read_text(encoding="utf-8")
-        return mart.connection.sql(text).to_arrow_table() if needs in mart.names else None
+        return mart.query(text) if needs in mart.names else None
 
     def rows(name: str, needs: str = "pipes") -> list[dict[str, Any]]:
         table = query(name, needs)

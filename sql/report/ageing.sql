@@ -10,11 +10,11 @@ with bands as (
 ),
 
 shown as (
-    select material from bands group by material order by sum(km_years) desc, material limit 5
+    select material from bands group by material order by sum(km_years) desc, material asc limit 5
 )
 
 select material, age_years, failure_count / km_years as rate
 from bands
 where material in (from shown) and km_years > (select sum(km_years) / 500 from bands)
 qualify count(*) over (partition by material) > 1
-order by material, age_years
+order by material asc, age_years asc

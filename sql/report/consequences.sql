@@ -2,4 +2,4 @@
 select risks.unsupplied_m3_per_failure as m3
 from mart.pipe_forecasts as forecasts
 left join mart.pipe_risks as risks on forecasts.pipe_id = risks.pipe_id
-order by forecasts.risk_rank
+order by forecasts.risk_rank asc

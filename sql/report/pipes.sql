@@ -12,7 +12,7 @@ select
     forecasts.failure_rate_per_km_year as rate,
     forecasts.failure_probability,
     forecasts.reasons,
-    sum(pipes.length_m) over (order by forecasts.risk_rank) / sum(pipes.length_m) over () as length_share
+    sum(pipes.length_m) over (order by forecasts.risk_rank asc) / sum(pipes.length_m) over () as length_share
 from mart.pipe_forecasts as forecasts
 join mart.pipes on forecasts.pipe_id = pipes.pipe_id
-order by forecasts.risk_rank
+order by forecasts.risk_rank asc

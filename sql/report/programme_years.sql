@@ -9,4 +9,4 @@ select
     bool_or(uses_default_costs) as uses_default_costs
 from mart.programme
 group by year
-order by year
+order by year asc

@@ -6,4 +6,4 @@ select
 from lexis
 cross join (select records_from, records_to from mart.overview)
 group by all
-order by period_from
+order by period_from asc

@@ -14,7 +14,7 @@ with seen as (
     from failures
     join observed_spans as spans on failures.pipe_id = spans.pipe_id
     where failures.failed_on between spans.span_from and spans.span_to
-    window by_date as (partition by failures.pipe_id order by failures.failed_on)
+    window by_date as (partition by failures.pipe_id order by failures.failed_on asc)
 )
 
 select

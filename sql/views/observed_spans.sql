@@ -16,10 +16,12 @@ between_gaps as (
         pipe_id,
         installed_on,
         greatest(
-            watched_from, make_date(unnest(list_prepend(null, list_sort(missing_years))) + 1, 1, 1)
+            watched_from,
+            make_date(unnest(list_prepend(null, list_sort(missing_years, 'asc'))) + 1, 1, 1)
         ) as span_from,
         least(
-            watched_to, make_date(unnest(list_append(list_sort(missing_years), null)) - 1, 12, 31)
+            watched_to,
+            make_date(unnest(list_append(list_sort(missing_years, 'asc'), null)) - 1, 12, 31)
         ) as span_to
     from watched
     where len(missing_years) > 0

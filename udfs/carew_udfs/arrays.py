@@ -7,6 +7,8 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from carew_udfs.interrupts import stop_if_interrupted
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -41,8 +43,13 @@ def sum_by(index: NDArray[np.integer], values: NDArray[Any] | None, size: int) -
 
 
 def blocks(count: int, size: int = 32_768) -> Iterator[slice]:
-    """Slices that cover `count` rows, small enough for temporaries to stay in cache."""
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+    """Slices that cover `count` rows, small enough for temporaries to stay in cache.
+
+    An interrupt is noticed between them.
+    """
+    for start in range(0, count, size):
+        stop_if_interrupted()
+        yield slice(start, min(start + size, count))
 
 
 def concatenated(parts: list[Table]) -> Table:

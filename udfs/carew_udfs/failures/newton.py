@@ -8,6 +8,7 @@ from scipy import optimize
 
 from carew_udfs.arrays import Floats
 from carew_udfs.errors import FitError
+from carew_udfs.interrupts import stop_if_interrupted
 
 Derivatives = tuple[float, Floats, Floats]  # log-likelihood, gradient, Hessian
 Objective = Callable[[Floats], Derivatives]
@@ -94,6 +95,7 @@ def maximise_by_gradient(likelihood: Gradient, start: Floats, terms: list[str]) 
 
 def guarded(likelihood: Gradient, point: Floats) -> tuple[float, Floats]:
     """A very low value where the likelihood overflows, so that a search turns back."""
+    stop_if_interrupted()
     with np.errstate(all="ignore"):
         value, gradient = likelihood(point)
     is_finite = np.isfinite(value) and np.isfinite(gradient).all()
@@ -105,6 +107,7 @@ def _runaway(term: str) -> FitError:
 
 
 def _evaluate(objective: Objective, point: Floats) -> Derivatives | None:
+    stop_if_interrupted()
     with np.errstate(all="ignore"):
         value, gradient, hessian = objective(point)
     finite = np.isfinite(value) and np.isfinite(gradient).all() and np.isfinite(hessian).all()

@@ -11,18 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carew_udfs.arrays import Bools, Columns, Floats, Ints, blocks, sum_by
-from carew_udfs.errors import FitError
+from carew_udfs.errors import FitError, InputError
 from carew_udfs.failures.bounds import NOTABLE_CHANCE, yearly_ceiling
 from carew_udfs.failures.contract import Fit, Model, Parameters, Prediction, Term
 from carew_udfs.failures.counts import LEVELS
 from carew_udfs.failures.design import build_design, linear_predictor
 from carew_udfs.failures.power_law import SHAPE, PowerLaw
 from carew_udfs.failures.records import Horizon, Records
+from carew_udfs.interrupts import stop_if_interrupted
 
 LOG_RANK, LOG_AGE = HISTORY = ("log_rank", "log_age")
 FIRST, LATER, EVERY = "first failure", "later failures", "all failures"
 PART_FAILURES = 15  # with fewer first or later failures, both share one equation
-LEAST_DRAWS = 8
+LEAST_DRAWS, AMPLE_DRAWS = 8, 1000  # for each pipe
+DRAWS_AT_ONCE = 4_000_000  # which take about 0.5 GB
+MOST_DRAW_YEARS = 2_000_000_000
 NEGLIGIBLE = 1e-4
 
 
@@ -152,9 +155,10 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
     expected, squares = np.zeros((size, steps)), np.zeros(size)
     quantiles, chance_bounded = np.zeros((size, len(LEVELS))), np.zeros(size)
     random, tails = np.random.default_rng(horizon.seed), np.zeros((size, horizon.tail_count))
-    for block in blocks(size, 2048):
-        count = block.stop - block.start
-        draws = np.ceil(probability[block] * horizon.draws).clip(LEAST_DRAWS).astype(np.int64)
+    all_draws = np.ceil(probability * horizon.draws).clip(LEAST_DRAWS).astype(np.int64)
+    _require_feasible(all_draws, horizon)
+    for block in blocks(size, min(2048, max(DRAWS_AT_ONCE // all_draws.max(initial=1), 1))):
+        count, draws = block.stop - block.start, all_draws[block]
         own = np.repeat(np.arange(count), draws)
         pipe = own + block.start
         weight = probability[pipe] / draws[own]
@@ -165,6 +169,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
         age = last[pipe] + (hazard / scale[pipe]) ** (1 / shape[pipe])
         floor = NEGLIGIBLE * weight
         for number in range(1, most_failures + 1):
+            stop_if_interrupted()
             step = (age - horizon.origins[pipe]).astype(np.int64).clip(0, steps - 1)
             by_step = sum_by(own * steps + step, weight, count * steps).reshape(count, steps)
             at_least = by_step.sum(axis=1)  # P(N ≥ number)
@@ -189,6 +194,17 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
     variance = np.maximum(squares - expected.sum(axis=1) ** 2, 0)
     bounded = chance_bounded > NOTABLE_CHANCE
     return Prediction(expected, probability, variance, bounded, quantiles, tails=tails)
+
+
+def _require_feasible(draws: Ints, horizon: Horizon) -> None:
+    """Many draws and many years are each allowed, but together they would run for hours."""
+    work = int(draws.sum()) * len(horizon.years)
+    if horizon.draws > AMPLE_DRAWS and work > MOST_DRAW_YEARS:
+        raise InputError(
+            f"{horizon.draws:,} draws over {len(horizon.years)} years would simulate "
+            f"{work / 1e9:,.0f} billion pipe-years, and the limit is {MOST_DRAW_YEARS / 1e9:.0f}. "
+            f"Lower years, or draws to {max(horizon.draws * MOST_DRAW_YEARS // work, AMPLE_DRAWS)}."
+        )
 
 
 MODEL = Model(

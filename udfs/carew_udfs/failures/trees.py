@@ -1,8 +1,11 @@
 """Gradient-boosted trees that correct a Poisson mean."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from carew_udfs.arrays import Floats
+from carew_udfs.interrupts import stop_if_interrupted
 
 LEAST_FAILURES = 100  # weighted; with fewer, trees learn noise
 
@@ -47,7 +50,9 @@ def grow_trees(
         )
         return None
     data = lightgbm.Dataset(inputs, counts, weight=weights, init_score=np.log(means))
-    return str(lightgbm.train(SETTINGS | {"seed": seed}, data, trees).model_to_string())
+    callbacks: list[Callable[..., None]] = [lambda _: stop_if_interrupted()]
+    booster = lightgbm.train(SETTINGS | {"seed": seed}, data, trees, callbacks=callbacks)
+    return str(booster.model_to_string())
 
 
 def tree_effects(trees: str, inputs: Floats) -> Floats:

@@ -1,0 +1,33 @@
+"""Tells what carew-sql wrote in a published copy from what its user has added since."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from carew_sql.building import mart_tables
+from carew_sql.publishing.mart import DICTIONARY
+
+Listing = dict[str, set[str]]  # the columns of each table, as a copy's own dictionary has them
+
+
+def listing_of(dictionary: Iterable[Mapping[str, Any]]) -> Listing:
+    """Of the rows of a dictionary. A name that no mart has is not ours, whatever it says."""
+    listing: Listing = {}
+    for row in dictionary:
+        if row.get("table_name") in mart_tables() and row.get("column_name"):
+            listing.setdefault(row["table_name"], set()).add(row["column_name"])
+    return listing
+
+
+def foreign_tables(replaced: Mapping[str, Collection[str]], listing: Listing) -> str | None:
+    """In words, the tables and columns that are not listed, among those about to be replaced."""
+    found = []
+    for name, columns in sorted(replaced.items()):
+        if name in listing:
+            found += [
+                f'a column "{own}" in {name}' if own else f"cells beside the table in {name}"
+                for own in dict.fromkeys(columns)
+                if own not in listing[name]
+            ]
+        elif name != DICTIONARY:
+            found.append(name)
+    return ", ".join(found) or None
