@@ -13,7 +13,7 @@ from sqlglot import exp
 
 from carew_sql.resources import resource
 
-LAYERS = ("clean", "views", "features", "hydraulics", "planning", "mart")
+LAYERS = ("clean", "views", "features", "hydraulics", "planning", "mart", "changes")
 
 
 @cache

@@ -1,9 +1,10 @@
 """Loads the sources of a config into a scratch database, and runs the cleaning SQL on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 
@@ -11,10 +12,15 @@ from carew_sql.building import Builder
 from carew_sql.config import Config
 from carew_sql.database import scratch_database
 from carew_sql.inputs.workspace import Window
+from carew_sql.loading.blanks import NO_IDS
 from carew_sql.loading.columns import KNOWN, RESERVED, SMALL_TABLES
+from carew_sql.loading.join_evidence import require_dates_of_failures, require_sound_join
 from carew_sql.loading.lookups import stage_lookup
+from carew_sql.loading.matching import matching_tables
 from carew_sql.loading.raw import RawTable
-from carew_sql.loading.staging import Staged, stage
+from carew_sql.loading.row_kinds import remark_on_other_kinds
+from carew_sql.loading.staged import Staged
+from carew_sql.loading.staging import stage
 
 RULED = {  # the columns that the cleaning rules read; the rest are carried along
     "pipes": (
@@ -35,9 +41,6 @@ RULED = {  # the columns that the cleaning rules read; the rest are carried alon
 LOADING_ISSUES = pa.schema(
     {"source_row": pa.int64()}
     | dict.fromkeys(("source", "reason", "action", "detail"), pa.string())
-)
-CANDIDATES = pa.schema(
-    {"source_row": pa.int64(), "pipe_row": pa.int64(), "distance_m": pa.float64()}
 )
 VIEWS = ("observed_spans", "observed_failures", "inter_arrivals", "pipe_years", "exposure", "lexis")
 
@@ -63,33 +66,46 @@ class Cleaned:
         ]
 
     @property
+    def has_laying_dates(self) -> bool:
+        return self.connection.sql("select count(installed_on) from checked_pipes").fetchall() != [
+            (0,)
+        ]
+
+    @property
     def files(self) -> dict[str, RawTable]:
         """Each source as it was read, by its name in the schema `raw`."""
         every = (*self.sources.values(), *self.lookups)
         return {staged.section.removeprefix("lookups."): staged.raw for staged in every}
 
 
-def load_and_clean(config: Config, folder: Path) -> Cleaned:
-    """A database with a table for each source, `unmatched_failures` and `data_issues`."""
-    categories = config.pipes.categories
-    lookups = [
-        stage_lookup(folder, *item, categories, config.materials) for item in config.lookups.items()
-    ]
-    pipes = stage(folder, "pipes", config.pipes, categories, config.materials)
-    failures = stage(folder, "failures", config.failures, categories)
+def load_and_clean(
+    config: Config, folder: Path, read: dict[str, RawTable] | None = None
+) -> Cleaned:
+    """A database with a table for each source, `unmatched_failures` and `data_issues`. `read` has
+    the pipes and the failures, if those files have been read already."""
+    categories, synonyms, read = config.pipes.categories, config.materials, read or {}
+    lookups = [stage_lookup(folder, *item, categories, synonyms) for item in config.lookups.items()]
+    pipes = stage(folder, "pipes", config.pipes, categories, synonyms, read.get("pipes"))
+    failures = stage(
+        folder, "failures", config.failures, categories, synonyms, read.get("failures")
+    )
     for lookup in lookups:
         pipes, failures = lookup.joined_to(pipes), lookup.joined_to(failures)
-    candidates, crs = None, None
+    placed = None
     areas = [lookup for lookup in lookups if lookup.keys is None]
     if areas or _has_place(pipes) or _has_place(failures):
         from carew_sql.loading.placing import place
 
-        placed = place(pipes, failures, areas, config.failures.snap_m)
-        pipes = placed.pipes
-        failures = placed.failures
-        candidates = placed.candidates
-        crs = placed.crs
-    _require_columns(pipes, failures)
+        placed = place(pipes, failures, areas)
+        pipes, failures = placed.pipes, placed.failures
+    may_snap = "x" in failures.values and "geometry_wkt" in pipes.values
+    _require_columns(pipes, failures, may_snap or config.failures.address is not None)
+    if may_snap or config.failures.address:
+        failures = _without_stand_in_ids(pipes, failures)
+    require_sound_join(pipes, failures, placed)
+    require_dates_of_failures(pipes, failures)
+    for staged in (pipes, failures):
+        remark_on_other_kinds(staged)
     sources = {"pipes": pipes, "failures": failures}
     for section in ("weather", "yearly", *SMALL_TABLES):
         if (source := getattr(config, section)) is not None:
@@ -101,12 +117,8 @@ def load_and_clean(config: Config, folder: Path) -> Cleaned:
     builder, log = Builder(scratch_database(), VIEWS.__contains__), config.failures
     window = Window.of(log.records_from, log.records_to, log.missing_years)
     builder.register("given_window", window.table())
-    builder.register(
-        "snap_candidates", CANDIDATES.empty_table() if candidates is None else candidates
-    )
-    builder.register(
-        "snapping", pa.table({"is_used": [candidates is not None], "snap_m": [float(log.snap_m)]})
-    )
+    for name, table in matching_tables(config, pipes, failures, lookups, placed).items():
+        builder.register(name, table)
     for section, ruled in RULED.items():
         staged = sources.get(section) or Staged.empty(section)
         builder.register(f"staged_{section}", staged.rows(ruled))
@@ -123,7 +135,9 @@ def load_and_clean(config: Config, folder: Path) -> Cleaned:
         builder.register(section, sources[section].whole())
     builder.build(*sources, "unmatched_failures", "data_issues")
     _require_usable_rows(builder.connection, pipes, failures)
-    return Cleaned(builder, sources, [lookup.staged for lookup in lookups], crs)
+    return Cleaned(
+        builder, sources, [lookup.staged for lookup in lookups], placed.crs if placed else None
+    )
 
 
 def _has_place(staged: Staged) -> bool:
@@ -132,18 +146,31 @@ def _has_place(staged: Staged) -> bool:
     return has_shapes or ("x" in staged.values and staged.crs is not None)
 
 
-def _require_columns(pipes: Staged, failures: Staged) -> None:
+def _without_stand_in_ids(pipes: Staged, failures: Staged) -> Staged:
+    """A failure whose pipe_id is 0 or -1, which no pipe has, names no pipe and can be matched."""
+    if "pipe_id" not in failures.values:
+        return failures
+    named, stand_ins = failures.values["pipe_id"], pa.array(NO_IDS)
+    stand_ins = stand_ins.filter(pc.invert(pc.is_in(stand_ins, pipes.values["pipe_id"])))
+    is_none = pc.is_in(named, stand_ins)
+    cells = failures.cells["pipe_id"]
+    blanked = replace(cells, text=pc.if_else(is_none, None, cells.text))
+    failures = replace(failures, cells=failures.cells | {"pipe_id": blanked})
+    return failures.with_values(pipe_id=pc.if_else(is_none, None, named))
+
+
+def _require_columns(pipes: Staged, failures: Staged, may_match: bool) -> None:
     if "length_m" not in pipes.values:
         raise InputError(
             f"[pipes.columns] lacks length_m or length_ft or length_km, and {pipes.raw.name} has "
             'no geometry. Add a line such as length_m = "COLUMN".'
         )
-    if "pipe_id" not in failures.values and not (
-        "x" in failures.values and "geometry_wkt" in pipes.values
-    ):
+    if "pipe_id" not in failures.values and not may_match:
         raise InputError(
-            '[failures.columns] lacks pipe_id. Add a line such as pipe_id = "COLUMN"; or, to snap '
-            "failures to pipes, give the failures a place and the pipes their geometry."
+            '[failures.columns] lacks pipe_id. Add a line such as pipe_id = "COLUMN". Or snap '
+            "failures to pipes: give the failures coordinates and the pipes their geometry. Or "
+            "match addresses: set address under [failures], and give the pipes' streets and house "
+            "numbers under [pipes.addresses] or in a look-up."
         )
 
 
@@ -159,7 +186,7 @@ def _require_rows(staged: Staged) -> None:
 
 
 def _require_usable_rows(connection: DuckDBPyConnection, pipes: Staged, failures: Staged) -> None:
-    for name in ("pipe_id", "installed_on", "length_m"):
+    for name in ("pipe_id", "length_m"):
         if connection.sql(f"select count({name}) from checked_pipes").fetchall() == [(0,)]:
             raise InputError(
                 f"{pipes.cells[name].place} has no possible {name} in any row. "
@@ -177,6 +204,8 @@ def _require_usable_rows(connection: DuckDBPyConnection, pipes: Staged, failures
         if reasons[0][0] == "unknown_pipe"
         else "Check crs under [pipes] and [failures], x and y, and snap_m."
         if reasons[0][0] == "no_pipe_nearby"
+        else "Check address under [failures], and the pipes' streets and ranges."
+        if reasons[0][0] == "address_not_matched"
         else "Check the columns, records_from and records_to under [failures]."
     )
     raise InputError(f"{failures.raw.name} has no failures that can be used ({counts}). {remedy}")

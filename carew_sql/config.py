@@ -4,6 +4,7 @@ import re
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from carew_udfs.errors import InputError, suggestion
 from pydantic import (
@@ -34,6 +35,17 @@ from carew_sql.loading.columns import KNOWN, SMALL_TABLES, check_mapping
 from carew_sql.postgres import SCHEMES, require_no_password
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError('should be a time zone, such as "Australia/Sydney"') from None
+    return name
+
+
+Headers = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -55,22 +67,34 @@ class File(Section):
     two_digit_years_from: CalendarYear | None = None
     serials_hold_years: bool | None = None
     placeholder_dates: list[date] | None = None
+    missing_values: Names | None = None
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
 
     @property
     def is_postgres(self) -> bool:
         return self.source.startswith(SCHEMES)
 
 
+class Addresses(Section):
+    """The columns of the pipes, or of a look-up of street blocks, that say where a row lies."""
+
+    street: Headers  # several are joined, as a name, a type and a direction
+    ranges: list[tuple[str, str]] = []  # the first and last house number, of each side
+    cross_streets: Names = []
+
+
 class Source(File):
-    columns: dict[str, str]
+    columns: dict[str, str | Annotated[list[str], Field(min_length=2, max_length=3)]]
 
 
 class Table(Source):
-    columns: dict[str, str] = {}  # only those that are not under our names
+    # Only those that are not under our names.
+    columns: dict[str, str | Annotated[list[str], Field(min_length=2, max_length=3)]] = {}
 
 
 class Lookup(File):
-    columns: dict[str, str | Annotated[list[str], Field(min_length=1)]]
+    columns: dict[str, str | Annotated[list[str], Field(min_length=1)]] = {}
+    addresses: Addresses | None = None
     key: str | None = None
     pipes_key: str | None = None
     failures_key: str | None = None
@@ -81,11 +105,16 @@ class Lookup(File):
             raise InputError(
                 "A look-up needs both key and pipes_key, or neither if it is polygons."
             )
+        if self.addresses and self.key is None:
+            raise InputError("A look-up with addresses needs key and pipes_key. Add them.")
+        if not (self.columns or self.addresses):
+            raise InputError("A look-up needs columns or addresses. Add one of those sections.")
         return self
 
 
 class Pipes(Source):
     categories: Names = []  # covariates to take as text, though they look like numbers
+    addresses: Addresses | None = None
 
 
 class Failures(Source):
@@ -93,6 +122,8 @@ class Failures(Source):
     records_to: LastDay = None
     missing_years: CalendarYears = []
     snap_m: Annotated[float, Field(ge=0, le=500)] = 25
+    address: Headers | None = None  # several are joined, as a house number and a street
+    cross_street: str | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -188,6 +219,17 @@ class Config(Section):
                 raise InputError(f"[{section}] needs a [{table.owners[0]}]. Add one, or remove it.")
         if self.valves and self.network and self.network.own_valves:
             raise InputError("There is both a [valves] and own_valves under [network]. Keep one.")
+        sections: list[Pipes | Lookup] = [self.pipes, *self.lookups.values()]
+        ranged = [own for own in sections if own.addresses]
+        if len(ranged) > 1:
+            raise InputError("Several sections have addresses. Keep those of one.")
+        if self.failures.cross_street and not self.failures.address:
+            raise InputError("cross_street under [failures] needs address, the street it crosses.")
+        if self.failures.address and not ranged:
+            raise InputError(
+                "address under [failures] needs the pipes' streets and house numbers to match it "
+                "with. Add [pipes.addresses], or addresses under a look-up of street blocks."
+            )
         mapped = list(self.pipes.columns)
         for name, lookup in self.lookups.items():
             if name in Config.model_fields or not re.fullmatch(r"[a-z]\w*", name):

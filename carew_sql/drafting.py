@@ -1,4 +1,4 @@
-"""`carew init`: a first carew.toml, whose guesses are marked."""
+"""`carew init`: a first carew.toml, whose guesses are tested against the files and marked."""
 
 import json
 import os
@@ -6,19 +6,39 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice, product
 from pathlib import Path
 
 from carew_udfs.errors import InputError
 
 from carew_sql.cleaning import load_and_clean
-from carew_sql.config import File
+from carew_sql.config import File, Source
 from carew_sql.config_file import config_of
+from carew_sql.data_warnings import data_warnings
 from carew_sql.database import quoted
-from carew_sql.loading.guessing import Columns, id_columns
+from carew_sql.loading.address_guessing import Settings, failure_addresses, pipe_addresses
+from carew_sql.loading.guessing import (
+    BUILDING,
+    LARGEST_MEDIAN_INCHES,
+    LAYING,
+    Columns,
+    id_columns,
+    is_named_as_id,
+)
+from carew_sql.loading.join_evidence import findings_on, objections
+from carew_sql.loading.placing import SHAPE_LENGTH
+from carew_sql.loading.row_kinds import filter_columns, listed
+from carew_sql.loading.source_shapes import shapes_of
 from carew_sql.loading.sources import read_source
+from carew_sql.loading.staged import Staged
+from carew_sql.loading.staging import stage
 from carew_sql.postgres import SCHEMES, require_no_password
 
-LARGEST_MEDIAN_INCHES = 40
+MOST_JOINS, MOST_TRIALS, SHOWN_VALUES = 6, 12, 12
+# After a warning for one of these, another choice of columns is tried. The draft says the rest.
+MISFITS = ("most_set_aside", "far_from_pipes", "unknown_crs", "crs_inferred")
+SAID_OTHERWISE = ("no_laying_dates", "other_kinds_of_rows")
 ENDING = """
 # To join a street, coordinates or soil from another file, see [lookups.NAME] in the documentation.
 [forecast]
@@ -33,51 +53,132 @@ years = 5
 """
 
 
+@dataclass(frozen=True)
+class Draft:
+    """The two files, and the choices that could be made in more than one way."""
+
+    path: Path
+    sources: dict[str, str]
+    mains: Columns
+    log: Columns
+    pipe_id: str | None
+    reference: str | None = None  # the failures' column that holds it
+    share: float = 0  # of the failures that name a known pipe
+    addresses: Settings | None = None  # the keys for [failures]
+    installed_on: str | None = None
+    failed_on: str | None = None
+    failure_place: dict[str, str] | None = None
+    window: list[str] = field(default_factory=list)
+
+    def lines(self) -> list[str]:
+        lines = ["# A first draft by `carew init`. Check each guess, then run `carew check`."]
+        mapped = list(self._pipe_columns())
+        lines += self._start("pipes", self.mains) + _columns("pipes", mapped)
+        lines += _unmapped(self.mains, mapped)
+        if self.addresses:
+            lines += ["", "[pipes.addresses]", *_guesses(pipe_addresses(self.mains) or {})]
+        lines += self._start("failures", self.log) + self.window + _guesses(self.addresses or {})
+        return lines + _columns("failures", list(self._failure_columns()))
+
+    def _start(self, section: str, columns: Columns) -> list[str]:
+        source = self.sources[section]
+        if not Path(source).is_absolute():
+            source = Path(os.path.relpath(source, self.path.parent)).as_posix()
+        lines, filters = (
+            ["", f"[{section}]", f"source = {_toml(source)}"],
+            filter_columns(columns, section),
+        )
+        lines += [f"# {_toml(h)} holds {listed(own[:SHOWN_VALUES])}" for h, own in filters.items()]
+        likeliest = [
+            "{} = '{}'".format(
+                header if header.isidentifier() else quoted(header), counts[0][0].replace("'", "''")
+            )
+            for header, counts in filters.items()
+        ]
+        example = f"# where = {_toml(' and '.join(likeliest))}  # only an example"
+        return lines + [example] * bool(filters)
+
+    def _pipe_columns(self) -> Iterator[str]:
+        mains = self.mains
+        yield _mapping("pipe_id", self.pipe_id, "its values are distinct")
+        yield _mapping("installed_on", self.installed_on and mains.with_month(self.installed_on))
+        diameter, length = mains.named("diameter_mm"), mains.named("length_m")
+        median = mains.median(diameter, "diameter_mm") if diameter else None
+        is_imperial = median is not None and median < LARGEST_MEDIAN_INCHES
+        place = next(iter(mains.places()), None)
+        has_lines, has_crs = _lines_and_crs(mains, place)
+        if has_lines and (has_crs or not length):
+            yield "# The length is taken from the geometry."
+        elif length:
+            unit = re.search(r"(?:^|[^a-z])(m|km|ft|feet)(?:$|[^a-z])", length.lower())
+            name = unit[1].replace("feet", "ft") if unit else "ft" if is_imperial else "m"
+            why = (
+                "by its name" if unit else f"the unit too; its median is {mains.median(length):.0f}"
+            )
+            if re.search(SHAPE_LENGTH, length):
+                why += ". It is too long if the GIS measured it in Web Mercator"
+            yield _mapping(f"length_{name}", length, why)
+        else:
+            yield _mapping("length_m", None)
+        if diameter:
+            name = "diameter_in" if is_imperial else "diameter_mm"
+            yield _mapping(name, diameter, f"the unit too; its median is {median:.0f}")
+        for name in ("material", "removed_on", "street"):
+            if header := mains.named(name):
+                yield _mapping(name, header)
+        yield from _place_lines(place)
+        yield _line('# soil = "COLUMN"', "any other name becomes a covariate")
+
+    def _failure_columns(self) -> Iterator[str]:
+        if self.reference or not (self.may_snap or self.addresses):
+            why = f"{self.share:.0%} of the rows name a known pipe"
+            yield _mapping("pipe_id", self.reference, why)
+        yield _mapping("failed_on", self.failed_on and self.log.with_month(self.failed_on))
+        yield from _place_lines(self.failure_place)
+        for name in ("material", "diameter_mm") if self.addresses else ():
+            if header := self.log.named(name):
+                is_inches = name != "material" and (
+                    self.log.median(header, name) < LARGEST_MEDIAN_INCHES
+                )
+                if not is_inches:
+                    yield _mapping(name, header, "it helps to choose among the pipes of a block")
+
+    @property
+    def may_snap(self) -> bool:
+        has_shapes = any("x" not in place for place in self.mains.places())
+        return has_shapes and bool(self.log.places())
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What loading a draft showed."""
+
+    draft: Draft
+    doubts: list[str]
+    used_count: int = -1
+    is_sound: bool = False
+
+
 def write_config(pipes: str, failures: str, path: Path) -> list[str]:
     """Returns what the user must still settle."""
     if path.exists():
         raise InputError(f"{path} exists, and is not overwritten. Remove it, or give --output.")
     if any(require_no_password(source).startswith(SCHEMES) for source in (pipes, failures)):
         raise InputError("carew init reads files. For PostgreSQL, write source and table yourself.")
+    sources = {"pipes": pipes, "failures": failures}
     mains, log = (
         Columns(read_source(Path(), section, File(source=source), ()))
-        for section, source in (("pipes", pipes), ("failures", failures))
+        for section, source in sources.items()
     )
-    pipe_id, reference, share = id_columns(mains, log)
-    lines = ["# A first draft by `carew init`. Check each guess, then run `carew check`."]
-    mapped = list(_pipe_columns(mains, pipe_id))
-    lines += _section("pipes", pipes, mains, path) + mapped + _unmapped(mains, mapped)
-    lines += _section("failures", failures, log, path)
-    window_at = len(lines) - 2
-    is_placed = log.raw.geometry is not None or log.wkt() or (log.named("x") and log.named("y"))
-    has_lines = mains.raw.geometry is not None or mains.wkt()
-    if reference or not (is_placed and has_lines):
-        lines.append(_mapping("pipe_id", reference, f"{share:.0%} of the rows name a known pipe"))
-    lines.append(_mapping("failed_on", log.named("failed_on")))
-    lines += _places(log) if has_lines or mains.named("x") else []
-
-    doubts = [
-        f"No column was found for {line[2:].split()[0]}."
-        for line in lines
-        if line.endswith("# none was found")
-    ]
-    if not doubts:
-        try:
-            config = config_of(tomllib.loads("\n".join(lines)), path)
-            with load_and_clean(config, path.parent).connection as connection:
-                [(first, last)] = connection.sql(
-                    "select records_from, records_to from record_window"
-                ).fetchall()
-            lines[window_at:window_at] = [
-                _line(f"records_from = {first}", "guess: from the log's dates"),
-                _line(f"records_to = {last}", "guess: remove it, to follow the log as it grows"),
-            ]
-        except InputError as error:
-            doubts.append(str(error))
+    draft, doubts = _joined(Draft(path, sources, mains, log, None))
+    trial = _best_trial(draft)
+    lines = trial.draft.lines()
+    missing = [line[2:].split()[0] for line in lines if line.endswith("# none was found")]
+    doubts = [f"No column was found for {name}." for name in missing] + doubts + trial.doubts
     doubts += [
-        f"Decide which rows count, with where under [{name}]."
-        for name, own in (("pipes", mains), ("failures", log))
-        if own.filters()
+        f"Decide which rows count, with where under [{section}]: see {', '.join(found)}."
+        for section, own in (("pipes", mains), ("failures", log))
+        if (found := filter_columns(own, section))
     ]
     try:
         with path.open("x", encoding="utf-8") as file:
@@ -89,7 +190,91 @@ def write_config(pipes: str, failures: str, path: Path) -> list[str]:
     return doubts
 
 
-def _text(value: str) -> str:
+def _joined(draft: Draft) -> tuple[Draft, list[str]]:
+    """With the likeliest pair of ids that the other columns do not contradict; else addresses."""
+    mains, log, rejected = draft.mains, draft.log, []
+    key, pairs = id_columns(mains, log)
+    draft = replace(draft, pipe_id=key)
+    for key, reference, share in pairs[:MOST_JOINS]:
+        findings = findings_on(
+            _staged(mains, "pipes", {"pipe_id": key}),
+            _staged(log, "failures", {"pipe_id": reference}),
+        )
+        if against := objections(findings):
+            why = "; and ".join(finding.text for finding in against)
+            rejected.append(f'"{reference}" of the failures is not taken as "{key}": {why}.')
+        elif findings or (is_named_as_id(reference) and (is_named_as_id(key) or share > 0.6)):
+            draft = replace(draft, pipe_id=key, reference=reference, share=share)
+            break
+    if draft.reference is None or log.filled(draft.reference) < 0.9:
+        draft = replace(draft, addresses=failure_addresses(mains, log))
+    return draft, [] if draft.reference else rejected
+
+
+def _best_trial(draft: Draft) -> Trial:
+    """The first choice of dates and places that loads soundly, or else that uses most failures."""
+    mains, log = draft.mains, draft.log
+    laid: list[str | None] = [*mains.candidates("installed_on")[:2]]
+    # A column that is only called "date" may be of anything, and none may then be the best choice.
+    laid += [None] * (not laid or not re.search(f"{LAYING}|{BUILDING}", str(laid[0]).lower()))
+    places: list[dict[str, str] | None] = [*log.places()] if mains.places() else []
+    places += [None] * (not places or draft.reference is not None)
+    failed: list[str | None] = [*log.candidates("failed_on")[:3]] or [None]
+    trials = []
+    for installed_on, failed_on, place in islice(product(laid, failed, places), MOST_TRIALS):
+        own = replace(draft, installed_on=installed_on, failed_on=failed_on, failure_place=place)
+        trials.append(_tried(own))
+        if trials[-1].is_sound:
+            return trials[-1]
+        # A setting that the first choice needs, such as date_order, is no reason for a worse one.
+        if len(trials) == 1 and re.search(r"(?i)set (?!crs)\w+", "".join(trials[0].doubts)):
+            break
+    most = max(trial.used_count for trial in trials)
+    return next(trial for trial in trials if trial.used_count >= min(0.8 * most, most))
+
+
+def _tried(draft: Draft) -> Trial:
+    if draft.pipe_id is None or draft.failed_on is None:
+        return Trial(draft, [])
+    read = {"pipes": draft.mains.raw, "failures": draft.log.raw}
+    try:
+        config = config_of(tomllib.loads("\n".join(draft.lines())), draft.path)
+        with load_and_clean(config, draft.path.parent, read).connection as connection:
+            window = "select records_from, records_to from record_window"
+            [(first, last)], used = (
+                connection.sql(window).fetchall(),
+                len(connection.table("failures")),
+            )
+            warnings = data_warnings(connection)
+    except InputError as error:
+        return Trial(draft, [str(error)])
+    lines = [
+        _line(f"records_from = {first}", "guess: from the log's dates"),
+        _line(f"records_to = {last}", "guess: remove it, to follow the log as it grows"),
+    ]
+    doubts = [detail for reason, detail in warnings if reason not in SAID_OTHERWISE]
+    is_sound = not any(reason in MISFITS for reason, _ in warnings)
+    return Trial(replace(draft, window=lines), doubts, used, is_sound)
+
+
+def _staged(columns: Columns, section: str, mapping: dict[str, str]) -> Staged:
+    return stage(Path(), section, Source(source="", columns={**mapping}), raw=columns.raw)
+
+
+def _lines_and_crs(mains: Columns, place: dict[str, str] | None) -> tuple[bool, bool]:
+    """Whether the pipes' geometry has lengths, and whether their unit is known."""
+    if place is None or "x" in place:
+        return False, False
+    try:
+        shapes = shapes_of(_staged(mains, "pipes", place))
+    except InputError:  # which loading the draft will report
+        return True, True
+    if shapes is None:
+        return False, False
+    return shapes.are_mostly_lines, shapes.crs is not None
+
+
+def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -97,72 +282,27 @@ def _line(setting: str, comment: str) -> str:
     return f"{setting:<30} # {comment}"
 
 
-def _mapping(name: str, header: str | None, why: str = "by its name") -> str:
+def _mapping(name: str, header: object, why: str = "by its name") -> str:
     if header is None:
         return _line(f'# {name} = "COLUMN"', "none was found")
-    return _line(f"{name} = {_text(header)}", f"guess: {why}")
+    return _line(f"{name} = {_toml(header)}", f"guess: {why}")
 
 
-def _section(name: str, source: str, columns: Columns, config: Path) -> list[str]:
-    if not Path(source).is_absolute():
-        source = Path(os.path.relpath(source, config.parent)).as_posix()
-    lines, filters = ["", f"[{name}]", f"source = {_text(source)}"], columns.filters()
-    for header, counts in filters.items():
-        lines.append(
-            f"# {_text(header)} holds "
-            + ", ".join(f"{_text(value)} ({count:,})" for value, count in counts)
-        )
-    commonest = [
-        "{} = '{}'".format(
-            header if header.isidentifier() else quoted(header), counts[0][0].replace("'", "''")
-        )
-        for header, counts in filters.items()
-    ]
-    if filters:
-        lines.append(
-            f"# where = {_text(' and '.join(commonest))}  # only an example: the commonest"
-        )
-    return [*lines, "", _line(f"[{name}.columns]", "our name = their column")]
+def _guesses(settings: Settings) -> list[str]:
+    return [_mapping(key, value, "to match addresses by") for key, value in settings.items()]
 
 
-def _pipe_columns(mains: Columns, pipe_id: str | None) -> Iterator[str]:
-    yield _mapping("pipe_id", pipe_id, "its values are distinct")
-    yield _mapping("installed_on", mains.named("installed_on"))
-    diameter, length = mains.named("diameter_mm"), mains.named("length_m")
-    median = mains.median(diameter, "diameter_mm") if diameter else None
-    is_imperial = median is not None and median < LARGEST_MEDIAN_INCHES
-    if mains.raw.geometry is not None and mains.raw.crs:
-        yield "# The length is taken from the geometry."
-    elif length:
-        unit = re.search(r"(?:^|[^a-z])(m|km|ft|feet)(?:$|[^a-z])", length.lower())
-        name = unit[1].replace("feet", "ft") if unit else "ft" if is_imperial else "m"
-        why = "by its name" if unit else f"the unit too; its median is {mains.median(length):.0f}"
-        yield _mapping(f"length_{name}", length, why)
-    elif mains.raw.geometry is None and not mains.wkt():
-        yield _mapping("length_m", None)
-    if diameter:
-        yield _mapping(
-            "diameter_in" if is_imperial else "diameter_mm",
-            diameter,
-            f"the unit too; its median is {median:.0f}",
-        )
-    for name in ("material", "removed_on", "street"):
-        if header := mains.named(name):
-            yield _mapping(name, header)
-    yield from _places(mains)
-    yield _line('# soil = "COLUMN"', "any other name becomes a covariate")
+def _columns(section: str, lines: list[str]) -> list[str]:
+    return ["", _line(f"[{section}.columns]", "our name = their column"), *lines]
+
+
+def _place_lines(place: dict[str, str] | None) -> list[str]:
+    why = "by its name" if "x" in (place or {}) else "it holds shapes; set crs above if you know it"
+    return [_mapping(name, header, why) for name, header in (place or {}).items()]
 
 
 def _unmapped(columns: Columns, lines: list[str]) -> list[str]:
-    taken = tomllib.loads("\n".join(lines)).values()
-    rest = ", ".join(_text(name) for name in columns.raw.headers if name and name not in taken)
+    mapped = tomllib.loads("\n".join(lines)).values()
+    taken = {header for own in mapped for header in ([own] if isinstance(own, str) else own)}
+    rest = ", ".join(_toml(name) for name in columns.raw.headers if name and name not in taken)
     return [f"# {line}" for line in textwrap.wrap(f"Not mapped: {rest}", 98)] if rest else []
-
-
-def _places(columns: Columns) -> list[str]:
-    if columns.raw.geometry is not None:
-        return []
-    if header := columns.wkt():
-        return [_mapping("geometry_wkt", header, "it holds WKT; set crs above if you know it")]
-    headers = {axis: columns.named(axis) for axis in "xy"}
-    return [_mapping(axis, header) for axis, header in headers.items()] * all(headers.values())

@@ -19,6 +19,7 @@ ADVICE = {
     "before_laying": "A new pipe may have inherited an old one's id.",
     "outside_records": "Widen records_from or records_to if the log was complete then.",
     "no_pipe_nearby": "Check crs and snap_m under [failures].",
+    "address_not_matched": "Correct it, or add its block to the pipes' addresses.",
     "duplicate_pipe_id": "If these are parts of one main, merge them in the export.",
 }
 
@@ -59,13 +60,17 @@ def print_json(summary: "DataSummary | Summary") -> None:
 
 
 def print_data(data: "DataSummary", with_examples: bool = False) -> None:
+    """With examples, as for a check, it ends with its warnings. A refresh prints those later."""
     screen = console()
+    if data.headline:
+        screen.print(f"Warning: {data.headline}\n", style="bold yellow")
     screen.print(f"Records from {data.records_from} to {data.records_to}", style="bold")
     for source in data.sources:
         rows, used = source["row_count"], source["used_count"]
         screen.print(f"{source['file']}: {rows:,} rows, {used:,} used, {rows - used:,} set aside")
     for remark in data.remarks:
-        screen.print(remark)
+        if remark not in data.warnings:
+            screen.print(remark)
     if data.issues:
         issues = (
             [i["source"], i["reason"], i["action"], f"{i['count']:,}", str(i["first_rows"])[1:-1]]
@@ -80,6 +85,12 @@ def print_data(data: "DataSummary", with_examples: bool = False) -> None:
             screen.print(f"\n{where}: {issue['example']} {advice}".rstrip(), end="")
     if with_examples:
         screen.print()
+        _print_warnings(screen, data.warnings)
+
+
+def _print_warnings(screen: Console, warnings: list[str]) -> None:
+    for warning in warnings:
+        screen.print(f"\nWarning: {warning}", style="yellow")
 
 
 def print_summary(summary: "Summary") -> None:
@@ -114,8 +125,7 @@ def print_summary(summary: "Summary") -> None:
             f"\nWhat {budget:,.0f} a year buys; mart.programme is the optimal one", style="bold"
         )
         screen.print(_benefits(summary.benefits))
-    for warning in summary.warnings:
-        screen.print(f"\nWarning: {warning}", style="yellow")
+    _print_warnings(screen, summary.warnings)
     screen.print(f"\nSaved in {summary.database}: see mart.pipe_forecasts and data_issues.")
     for place in summary.published:
         screen.print(f"Published to {place}")

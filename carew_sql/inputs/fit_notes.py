@@ -20,6 +20,8 @@ def fit_notes(workspace: Workspace) -> list[str]:
         )
     if (workspace.records_to - workspace.records_from).days < 360:
         notes.append("The records cover under a year, and their seasons are taken as typical.")
+    if not workspace.has("installed_on"):
+        notes.append("No pipe has an installed_on, so all are taken to be of one age.")
     counts = workspace.select("checked_pipes", ", ".join(f"count(*) - count({c})" for c in FILLED))
     for name, count in zip(FILLED, counts.columns, strict=True):
         if count[0].as_py() and workspace.has(name):

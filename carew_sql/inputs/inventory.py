@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError, suggestion
 
-from carew_sql.inputs.tables import UserTable, category, is_number
+from carew_sql.inputs.tables import UserTable, category, is_number, require_no_slip
 
 OTHER_TABLES = ("weather", "yearly", "pipe_yearly", "unmatched")
 NO_FAILURES = pa.table({"pipe_id": pa.nulls(0), "failed_on": pa.nulls(0)})
+OPTIONAL = ("installed_on", "removed_on", "diameter_mm", "material")
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Inventory:
                 "pipe_id": _positions(log.ids("pipe_id"), ids),
                 "failed_on": log.dates("failed_on", "07-01"),
                 "is_year_only": pa.repeat(is_number(log.column("failed_on").type), len(log)),
+                "is_month_only": pa.repeat(False, len(log)),
             }
         )
         numbered = _typed(given).take(order).append_column("pipe_id", [np.arange(len(ids))])
@@ -91,7 +93,9 @@ def _positions(wanted: pa.ChunkedArray, ids: pa.ChunkedArray) -> pa.ChunkedArray
 
 
 def _typed(pipes: UserTable) -> pa.Table:
-    for name in ("removed_on", "diameter_mm", "material", "records_from", "records_to"):
+    if "installed_on" not in pipes:
+        require_no_slip("The pipes table", pipes.table.column_names, ["installed_on"])
+    for name in (*OPTIONAL, "records_from", "records_to"):
         pipes = pipes.optional(name)
     missing = pipes.optional("missing_years")
     if pa.types.is_integer(missing.column("missing_years").type):

@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import MISSING, Category, Covariate, Floats
 from carew_udfs.errors import InputError, suggestion
 
+from carew_sql.loading.local_days import utc_dates
+
 
 def is_number(kind: pa.DataType) -> bool:
     return bool(
@@ -117,6 +119,8 @@ class UserTable:
 
     def dates(self, name: str, day_of_year: str) -> pa.ChunkedArray:
         """A column of numbers holds years, each taken as its `day_of_year` (such as "01-01")."""
+        if getattr(self.column(name).type, "tz", None):  # shown in the connection's TimeZone
+            return utc_dates(self.column(name))
         if not is_number(self.column(name).type):
             return self.cast(name, pa.date32(), "dates or years")
         years = self.cast(name, pa.int64(), "years")

@@ -209,7 +209,7 @@ class Workspace:
     def _require_something_to_fill_from(self) -> None:
         known = self.select("checked_pipes", "count(installed_on), count(length_m)")
         for name, count in zip(("installed_on", "length_m"), known.columns, strict=True):
-            if not count[0].as_py():
+            if not count[0].as_py() and (name == "length_m" or self.has(name)):
                 raise InputError(
                     f'The column "{name}" of the pipes table has no possible value in any row. '
                     "Check that it is the right column, in the right unit."

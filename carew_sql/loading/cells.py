@@ -8,11 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from carew_sql.arguments import year_list
+from carew_sql.loading.blanks import BLANKS, without
 from carew_sql.loading.raw import RawTable, folded
-
-BLANKS = pa.array(
-    ["", "n/a", "#n/a", "<na>", "nat", "<none>", "null", "<null>", "(null)", "nan", "\\n"]
-)
 
 
 @dataclass(frozen=True)
@@ -20,25 +17,23 @@ class Cells:
     """`text` is trimmed, and null where blank or not to be read."""
 
     text: pa.Array
-    rows: pa.Table
-    file: str
+    raw: RawTable
     header: str
     section: str
     is_number: pa.Array | None = None  # where the format itself said so
 
     @classmethod
     def of(cls, raw: RawTable, header: str, section: str, text: pa.Array) -> "Cells":
-        rows = raw.table.select(
-            [n for n in ("source_row", "source_file", "file_row") if n in raw.table.column_names]
-        )
-        return cls(text, rows, raw.name, header, section, raw.numbers.get(folded(header)))
+        return cls(text, raw, header, section, raw.numbers.get(folded(header)))
 
     @property
     def place(self) -> str:
-        return f'{self.file}, column "{self.header}"'
+        return f'{self.raw.name}, column "{self.header}"'
 
     def row_of(self, value: str) -> str:
-        [row] = self.rows.slice(pc.index(self.text, value).as_py(), 1).to_pylist()
+        table = self.raw.table
+        names = [n for n in ("source_row", "source_file", "file_row") if n in table.column_names]
+        [row] = table.select(names).slice(pc.index(self.text, value).as_py(), 1).to_pylist()
         return (
             f"{row['file_row']} of {row['source_file']}"
             if len(row) == 3
@@ -62,22 +57,14 @@ class Cells:
         return pa.array(map(read, encoded.dictionary.to_pylist()), kind).take(encoded.indices)
 
 
-def trimmed(column: pa.ChunkedArray) -> pa.Array:
-    text = pc.utf8_trim_whitespace(pc.replace_substring(column.combine_chunks(), "\u00a0", " "))
-    return pc.if_else(pc.is_in(pc.utf8_lower(text), BLANKS), None, text)
+def trimmed(column: pa.Array | pa.ChunkedArray, blanks: tuple[str, ...] = BLANKS) -> pa.Array:
+    whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    return without(pc.utf8_trim_whitespace(pc.replace_substring(whole, "\u00a0", " ")), blanks)
 
 
 def ids(text: pa.Array) -> pa.Array:
     """Ids stay text, but 1234.0 is how a spreadsheet or a data frame writes 1234."""
     return pc.replace_substring_regex(text, r"^(\d+)[.,]0+$", r"\1")
-
-
-def materials(cells: Cells, synonyms: dict[str, list[str]]) -> pa.Array:
-    """In upper case, and each synonym under the name that it is listed for."""
-    names = {folded(other): name for name, others in synonyms.items() for other in others}
-    return cells.each(
-        lambda text: " ".join(names.get(folded(text), text).upper().split()), pa.string()
-    )
 
 
 def year_lists(cells: Cells) -> pa.Array:

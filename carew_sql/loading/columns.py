@@ -56,7 +56,7 @@ KNOWN = {
     "yearly": {"year": Known("year", "date")},
 }
 REQUIRED = {
-    "pipes": ("pipe_id", "installed_on"),
+    "pipes": ("pipe_id",),
     "failures": ("failed_on",),
     "weather": ("observed_on", "temperature_c"),
     "yearly": ("year",),

@@ -1,6 +1,7 @@
 """Reads a delimited text file as text, with the number that a spreadsheet gives each row."""
 
 import csv
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -13,6 +14,7 @@ from carew_udfs.errors import InputError
 from carew_sql.config import File
 from carew_sql.loading.encodings import legacy_encoding, marked_encoding
 from carew_sql.loading.raw import TITLE_ROWS, RawTable, header_score, require_few_columns
+from carew_sql.loading.truncation import cut_short, require_no_lost_block, require_whole_last_row
 
 DELIMITERS = ",;\t|"
 BATCH_ROWS = 20_000
@@ -23,18 +25,25 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
     with path.open("rb") as binary:
         start = binary.read(4096)
     encoding = marked_encoding(start) or source.encoding
-    if not (encoding or "").lower().startswith(("utf-16", "utf-32")) and b"\0" in start:
+    is_wide = (encoding or "").lower().startswith(("utf-16", "utf-32"))
+    if not is_wide and b"\0" in start.rstrip(b"\0"):
         raise InputError(
             f"{path.name} is not a text file, as it holds zero bytes. "
             "Give it its format's suffix, or export the table as CSV."
         )
+    if not is_wide:
+        require_no_lost_block(path)
     try:
         return _table(path, encoding or "utf-8", source.delimiter, wanted)
     except LookupError:
         raise InputError(
             f'encoding under [{section}] is "{encoding}", which is not known. Try "cp1252".'
         ) from None
-    except UnicodeError:
+    except UnicodeError as error:
+        # A lone accent at the very end of a file in a code page looks like half a character too.
+        is_unicode = encoding is not None or not path.read_bytes()[:-3].isascii()
+        if is_unicode and re.search("end of data|truncated", str(error)):
+            raise cut_short(path.name, "it ends in the middle of a character") from None
         encoding = legacy_encoding(path, section, encoding or "utf-8", may_guess=encoding is None)
     raw = _table(path, encoding, source.delimiter, wanted)
     detail = (
@@ -57,23 +66,34 @@ def _table(path: Path, encoding: str, delimiter: str | None, wanted: Collection[
         schema = pa.schema(
             [("row", pa.int64()), *((str(n), pa.string()) for n in range(len(headers)))]
         )
-        batches, short_rows, long_rows = [], [], []
+        batches, short_rows, long_rows, last_row = [], [], [], headers
         while batch := list(islice(rows, BATCH_ROWS)):
             numbers = [number for number, _ in batch]
             short_rows += [number for number, cells in batch if len(cells) < len(headers)]
             long_rows += [number for number, cells in batch if len(cells) > len(headers)]
             columns = zip(*(_fitted(*row, len(headers), path) for row in batch), strict=True)
             batches.append(pa.record_batch([numbers, *columns], schema=schema))
+            last_row = batch[-1][1]
     numbered, *texts = pa.Table.from_batches(batches, schema).columns
     # If most rows end in a delimiter, that is the file's habit and tells of no shift.
     doubts = [(row, "short_row") for row in short_rows]
     doubts += [(row, "long_row") for row in long_rows if 2 * len(long_rows) <= len(numbered)]
-    return replace(
+    raw = replace(
         RawTable.of(path.name, headers, numbered, texts),
         file=path,
-        uneven_rows=doubts,
+        doubtful_rows=doubts,
         delimiter=delimiter,
     )
+    if not _ends_in_line_break(path):
+        require_whole_last_row(raw, len(last_row))
+    return raw
+
+
+def _ends_in_line_break(path: Path) -> bool:
+    """In any encoding. DOS marked the end of a file with Ctrl-Z."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 8, 0))
+        return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
 
 def _layout(top: list[str], delimiter: str | None, wanted: Collection[str]) -> tuple[str, int]:
@@ -115,6 +135,16 @@ def _numbered(
             if len(cells) > 1 or (cells and cells[0].strip()):
                 yield number, cells
     except csv.Error as error:
+        if "field limit" in str(error):
+            raise InputError(
+                f"{path.name}, row {number + 1}: a value has over {LONGEST_VALUE:,} characters, "
+                "which is the limit. Leave its column out of the export, or look for a stray "
+                "quotation mark in that row."
+            ) from None
+        if "end of data" in str(error) and reader.line_num == line + 1:
+            raise cut_short(
+                path.name, f"row {number + 1}, its last, ends inside quotation marks"
+            ) from None
         raise InputError(
             f"{path.name}, row {number + 1}: a quoted value is not closed properly ({error}). "
             'Inside quotes, write a quotation mark twice: "6"" main".'

@@ -17,6 +17,8 @@ from carew_sql.loading.sources import best_of
 from carew_sql.postgres import postgres
 
 POSTGRES_NUMBERS = (700, 701, 1700)  # real, double precision and numeric
+# A role's own settings must not change how a value is written.
+POSTGRES_SETTINGS = "set datestyle = 'ISO'; set extra_float_digits = 3; set bytea_output = 'hex'"
 
 
 def _name(table: str) -> str:
@@ -68,7 +70,7 @@ def read_postgres(section: str, source: File) -> RawTable:
         )
     with postgres(source.source, source.password_env) as connection:
         connection.read_only = True
-        connection.execute("set datestyle = 'ISO'")
+        connection.execute(POSTGRES_SETTINGS)
         columns = connection.execute(f"select * from {_name(source.table)} limit 0").description
         shapes = connection.execute(
             "select oid from pg_type where typname in ('geometry', 'geography')"
@@ -76,12 +78,13 @@ def read_postgres(section: str, source: File) -> RawTable:
         # A table has no order of its own, and the numbers of its rows must not change by chance.
         query = (
             f"copy (select * from {_name(source.table)} as t "
-            "order by t::text) to stdout (format csv, header)"
+            "order by row(t.*)::text) to stdout (format csv, header)"
         )
         with connection.cursor().copy(query) as copy:
-            content = io.BytesIO(b"".join(copy))
+            rows = list(map(bytes, copy))
     table = pyarrow.csv.read_csv(
-        content,
+        io.BytesIO(b"".join(rows)),
+        read_options=pyarrow.csv.ReadOptions(block_size=max(2 * max(map(len, rows)), 1 << 20)),
         parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
         convert_options=pyarrow.csv.ConvertOptions(
             column_types={c.name: pa.string() for c in columns}

@@ -1,23 +1,29 @@
 """Reads dates. What is ambiguous is settled for a whole column, never value by value."""
 
 import re
+from calendar import monthrange
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 
 from carew_sql.config import File
 from carew_sql.loading.cells import Cells
+from carew_sql.loading.local_days import DAY as SECONDS_A_DAY
+from carew_sql.loading.local_days import local_days
 
 MONTHS = (
     *("January", "February", "March", "April", "May", "June", "July"),
     *("August", "September", "October", "November", "December"),
 )
-# How the months start in English, German, French, Spanish, Italian, Dutch and the Nordic languages.
+# How the months start in English, German, French, Spanish, Portuguese, Italian, Dutch and the
+# Nordic languages.
 MONTH_STARTS = (
     *(
         "jan|ene|gen|jän",
@@ -27,14 +33,15 @@ MONTH_STARTS = (
         "ma[yijg]|mei",
         "jun|juin|giu",
     ),
-    *("jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[ckt]t", "nov", "d[eéi][csz]"),
+    *("jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[cktu]t", "nov", "d[eéi][csz]"),
 )
 
-# A time and its zone are ignored: the day is the one that was written.
+# The day is the one that was written, unless it is that of a time in UTC.
 TIME = r"(?:[T ,]+(?:at )?\d{1,2}(?:[:.]\d{2}| ?[AaPp]\.?[Mm]).*|Z|[+-]\d\d:\d\d)?"
-WEEKDAY = r"(?:[^\W\d]+,? )?"
+WEEKDAY = r"(?:[^\W\d]+(?:-feira)?\.?,? (?:the |den |le )?)?"
+OF = r"(?: (?i:de|del|of) )?"
 NAME = r"(?P<m>[^\W\d]{3,10})"
-DAY = r"(?P<d>\d{1,2})(?:st|nd|rd|th)?"
+DAY = r"(?P<d>\d{1,2})(?i:st|nd|rd|th|er|o|°)?"
 YEAR = r"(?P<y>\d{4}|\d\d)"
 YEAR_ONLY = r"^(\d{4})(?:[.,]0+)?$"
 NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
@@ -46,10 +53,27 @@ UNAMBIGUOUS = (
     YEAR_FIRST,
     COMPACT,
     TO_THE_MINUTE,
-    re.compile(rf"{WEEKDAY}{DAY}[-/. ]*{NAME}[-/., ]*{YEAR}{TIME}"),
+    re.compile(rf"{WEEKDAY}{DAY}{OF}[-/. ]*{NAME}\.?{OF}[-/., ]*{YEAR}{TIME}"),
     re.compile(rf"{WEEKDAY}{NAME}[-/. ]+{DAY}[-/, ]+{YEAR}{TIME}"),
     re.compile(rf"(?P<y>\d{{4}})[-/. ]{NAME}[-/. ]{DAY}{TIME}"),
+    re.compile(
+        rf"(?P<y>\d{{4}}) ?[年년] ?(?P<m>\d{{1,2}}) ?[月월] ?(?P<d>\d{{1,2}}) ?[日일]{TIME}"
+    ),
 )
+YEAR_AND_MONTH = re.compile(r"(?P<y>\d{4}) ?[-/M年] ?(?P<m>\d{1,2})月?")
+MONTH_ONLY = (
+    YEAR_AND_MONTH,
+    re.compile(r"(?P<y>(?:18|19|20)\d\d)(?P<m>[01]\d)(?:\.0+)?"),
+    re.compile(r"(?P<m>\d{1,2})[-/.](?P<y>\d{4})"),
+    re.compile(rf"{NAME}\.?{OF}[-/, ]*(?P<y>\d{{4}})"),
+    re.compile(rf"{NAME}(?:-| ')(?P<y>\d\d)"),  # as a spreadsheet shows a month
+    re.compile(rf"(?P<y>\d{{4}})[-/ ]{NAME}"),
+)
+IN_UTC = (
+    r"^(?P<y>\d{4})[-/](?P<m>\d\d)[-/](?P<d>\d\d)[T ](?P<time>\d\d:\d\d:\d\d)(?:\.\d+)?"
+    r" ?(?:Z|UTC|GMT|[+-]00(?::?00)?)$"
+)
+SERIALS_BEFORE_1904 = 1462
 EPOCH, SERIAL_ZERO = date(1970, 1, 1), date(1899, 12, 30)
 # What programs write for "no date". The last two are also real dates, so only a spike counts.
 NO_DATES = (date(1753, 1, 1), date(1800, 1, 1), SERIAL_ZERO, date(1899, 12, 31))
@@ -60,12 +84,15 @@ PLACEHOLDER = date.min  # which the cleaning rules find impossible
 def read_dates(
     cells: Cells, source: File, bare_year: tuple[int, int], is_laying: bool = False
 ) -> pa.Array:
-    """Null where the text is no date."""
+    """Null where the text is no date. A month alone is its first day, or its last if a year
+    alone is the last of the year."""
     cells, first_year = cells.normalised(), source.two_digit_years_from or date.today().year - 99
     order, from_number = source.date_order or _order(cells), _number_reader(cells, source)
     short_years: dict[int, str] = {}
     if source.date_order is None:
         _require_no_swap(cells)
+    _require_no_fiscal_years(cells)
+    moved = _days_of_utc_times(cells, source.time_zone)
 
     def dated(year: str, month: int, day: str, text: str) -> date:
         if len(year) == 4:
@@ -74,6 +101,8 @@ def read_dates(
         return date(full, month, int(day))
 
     def read(text: str) -> date | None:
+        if text in moved:
+            return moved[text]
         try:
             if (
                 from_number
@@ -89,6 +118,11 @@ def read_dates(
                 return dated(part["y"], int(part["m"]), part["d"], text)
             if found := re.match(YEAR_ONLY, text):
                 return date(int(found[1]), *bare_year)
+            for pattern in MONTH_ONLY:
+                if found := pattern.fullmatch(text):
+                    first = dated(found["y"], _month(found["m"]), "1", text)
+                    last = first.replace(day=monthrange(first.year, first.month)[1])
+                    return last if bare_year == (12, 31) else first
         except (ValueError, OverflowError):
             pass
         return None
@@ -132,6 +166,20 @@ def is_year_only(cells: Cells, dates: pa.Array) -> pa.Array:
     return pc.equal(years.cast(pa.int64()), pc.year(dates)).fill_null(False)
 
 
+def is_month_only(cells: Cells, dates: pa.Array) -> pa.Array:
+    """Where a month alone was written; or everywhere, if a spreadsheet has made dates of them."""
+    on_first = pc.equal(pc.day(dates), 1).fill_null(False)
+    firsts = dates.filter(on_first)
+    if (
+        len(firsts) >= max(20, 0.95 * pc.count(dates).as_py())
+        and len(pc.month(firsts).unique()) > 6
+    ):
+        return on_first
+    written = replace(cells, text=pc.if_else(on_first, cells.text, None)).normalised()
+    found = written.each(lambda text: any(p.fullmatch(text) for p in MONTH_ONLY), pa.bool_())
+    return found.fill_null(False)
+
+
 def stand_for_years(dates: pa.Array) -> bool:
     """Whether nine in ten are on 1 January or 31 December, as when years are stored as dates."""
     known = dates.drop_null()
@@ -162,9 +210,10 @@ def _number_reader(cells: Cells, source: File) -> Callable[[float], date | None]
     numbers = [float(text.replace(",", ".")) for text in texts]
     for per_day, least in ((86_400_000, 1e10), (86_400, 1e8)):
         if 2 * sum(abs(number) >= least for number in numbers) > len(numbers):
-            # With so few times of day, these are local midnights, some of them on the day before.
-            shift = 0.45 * (len({number % per_day for number in numbers}) <= 3 < len(numbers))
-            return partial(_from_epoch, per_day, shift)
+            numbers = [float(t.replace(",", ".")) for t in cells.distinct() if NUMBER.fullmatch(t)]
+            seconds = (np.array(numbers) // (per_day // SECONDS_A_DAY)).clip(-1e15, 1e15)
+            days = local_days(seconds.astype(np.int64), source.time_zone).tolist()
+            return partial(_from_epoch, dict(zip(numbers, days, strict=True)))
     years, serials = (
         sum(low <= n < high for n in numbers) for low, high in ((1800, 2100), (10_000, 80_000))
     )
@@ -179,16 +228,55 @@ def _number_reader(cells: Cells, source: File) -> Callable[[float], date | None]
             "could be one or a year. Set serials_hold_years = true or false under "
             f"[{cells.section}]."
         )
-    return partial(_from_serial, bool(source.serials_hold_years))
+    if cells.raw.counts_from_1904 is None:
+        raise InputError(
+            f"{cells.place} holds serial numbers, and only some of its workbooks count their days "
+            "from 1904. Give the column a date format in each."
+        )
+    return partial(_from_serial, bool(source.serials_hold_years), cells.raw.counts_from_1904)
 
 
-def _from_epoch(per_day: int, shift: float, number: float) -> date:
-    return EPOCH + timedelta((number / per_day + shift) // 1)
+def _from_epoch(days: dict[float, int], number: float) -> date:
+    return EPOCH + timedelta(days[number])
 
 
-def _from_serial(holds_years: bool, number: float) -> date | None:
+def _days_of_utc_times(cells: Cells, zone: str | None) -> dict[str, date]:
+    """The local day of each time that is written in UTC, where that is another than was written."""
+    texts = cells.text.drop_null().unique()
+    texts = texts.filter(pc.match_substring_regex(texts, IN_UTC))
+    plain = pc.replace_substring_regex(texts, IN_UTC, r"\1-\2-\3 \4")
+    times = pc.strptime(plain, "%Y-%m-%d %H:%M:%S", "s", error_is_null=True)
+    is_real = pc.equal(times.cast(pa.string()), plain).fill_null(False)  # not 30 February
+    texts, seconds = texts.filter(is_real), times.filter(is_real).cast(pa.int64()).to_numpy()
+    days = local_days(seconds, zone)
+    is_moved = (days != seconds // SECONDS_A_DAY) & (days < (date.max - EPOCH).days)
+    is_moved &= days > (date.min - EPOCH).days
+    local = days[is_moved].astype("datetime64[D]").tolist()
+    moved = dict(zip(texts.filter(is_moved).to_pylist(), local, strict=True))
+    if moved and zone is None:
+        text, day = next(iter(moved.items()))
+        cells.raw.remark(
+            "local_midnights",
+            f"{cells.place} seems to hold local midnights in UTC, so {text} is read as {day}. If "
+            f'that is wrong, set time_zone under [{cells.section}], such as "UTC".',
+        )
+    return moved
+
+
+def _require_no_fiscal_years(cells: Cells) -> None:
+    found = [own for text in cells.distinct() if (own := YEAR_AND_MONTH.fullmatch(text))]
+    if len(found) > 1 and all((int(own["y"]) + 1) % 100 == int(own["m"]) for own in found):
+        raise InputError(
+            f"{cells.place}: {found[0][0]} and the others look like fiscal years, not months. "
+            "Export dates, or calendar years."
+        )
+
+
+def _from_serial(holds_years: bool, is_from_1904: bool, number: float) -> date | None:
     if holds_years and 1800 <= number < 2100:
         return None
+    if is_from_1904 and number:  # 0 means no date in either system
+        return SERIAL_ZERO + timedelta(number // 1 + SERIALS_BEFORE_1904)
     # Spreadsheets count a 29 February 1900, which never was.
     return SERIAL_ZERO + timedelta(number // 1 + (0 < number < 60))
 

@@ -1,17 +1,19 @@
 """Shapes in any CRS, and the plane in metres in which they are compared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
-from carew_udfs.arrays import Floats, blocks, sum_by
+from carew_udfs.arrays import Bools, Floats, blocks, sum_by
 from carew_udfs.errors import InputError
 from numpy.typing import NDArray
 
-DEGREES = pyproj.CRS("OGC:CRS84")
+DEGREES, WEB_MERCATOR = pyproj.CRS("OGC:CRS84"), pyproj.CRS("EPSG:3857")
 TRUE_SCALE = 0.002  # a plane that stretches by less is taken as it is
+MERCATOR_EDGE_M = 20_037_509
 
 
 def crs_named(name: str | int | None, place: str) -> pyproj.CRS | None:
@@ -24,10 +26,54 @@ def crs_named(name: str | int | None, place: str) -> pyproj.CRS | None:
     return crs if crs is not None and (crs.is_geographic or crs.is_projected) else None
 
 
-def _transformed(points: Floats, source: pyproj.CRS, target: pyproj.CRS) -> Floats:
+def _transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
     pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def _applied(transformer: pyproj.Transformer, points: Floats) -> Floats:
     return np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """Distances on a CRS's own ellipsoid, which take no shift of datum."""
+
+    to_angles: pyproj.Transformer
+    degrees_per_unit: float
+    geod: pyproj.Geod
+
+    @classmethod
+    def of(cls, crs: pyproj.CRS) -> "Ellipsoid":
+        base = crs.geodetic_crs or DEGREES
+        own = base.get_geod()
+        geod = own if own is not None and not own.sphere else pyproj.Geod(ellps="WGS84")
+        unit = float(np.degrees(base.axis_info[0].unit_conversion_factor))
+        return cls(_transformer(crs, base), unit, geod)
+
+    def steps_m(self, points: Floats) -> Floats:
+        """From each point to the next."""
+        east, north = _applied(self.to_angles, points).T * self.degrees_per_unit
+        return np.asarray(self.geod.inv(east[:-1], north[:-1], east[1:], north[1:])[2])
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A CRS in metres, and the middle of the town in degrees."""
+
+    crs: pyproj.CRS
+    centre: Floats  # 1 × 2
+    source: pyproj.CRS  # that of the shapes for which it was chosen
+
+    def transformer_from(self, source: pyproj.CRS) -> pyproj.Transformer:
+        """PROJ picks a shift of datum for each point, which would tear a town that lies across
+        the border of two. The one that it picks at the centre is used for all."""
+        choosing = _transformer(source, self.crs)
+        _applied(choosing, _applied(_transformer(DEGREES, source), self.centre))
+        try:
+            return choosing.get_last_used_operation()
+        except pyproj.exceptions.ProjError:  # it has only one
+            return choosing
 
 
 @dataclass(frozen=True)
@@ -47,9 +93,24 @@ class Shapes:
         )
         return cls(np.where(is_placed, values, np.array(None)), crs)
 
-    @property
+    def where(self, keep: Bools) -> "Shapes":
+        """With no shape in the other rows."""
+        if keep.all():
+            return self
+        return replace(self, values=np.where(keep, self.values, np.array(None)))
+
+    @cached_property
     def corners(self) -> Floats:
         return np.asarray(shapely.bounds(self.values[~shapely.is_missing(self.values)])[:, :2])
+
+    @property
+    def centre(self) -> Floats:
+        """1 × 2."""
+        return np.asarray(np.median(self.corners, axis=0)[None])
+
+    @property
+    def are_mostly_lines(self) -> bool:
+        return bool(2 * np.sum(shapely.get_dimensions(self.values) == 1) > len(self.corners))
 
     @property
     def look_like_degrees(self) -> bool:
@@ -62,25 +123,52 @@ class Shapes:
             is_small and np.ptp(np.quantile(corners, [0.05, 0.95], axis=0), axis=0).max() < 6
         )
 
-    def plane(self) -> pyproj.CRS | None:
+    @property
+    def look_like_web_mercator(self) -> bool:
+        """No national or state grid has eastings so far below 0 as it has for the Americas, or
+        so high with northings below 0 as it has for Australia."""
+        [(east, north)] = self.centre
+        is_evident = east < -3.5e6 or (east > 1e7 and north < -1e6)
+        return bool(is_evident and abs(east) < MERCATOR_EDGE_M and abs(north) < 1.2e7)
+
+    def degrees_outside_crs(self) -> float:
+        """How far their centre is from the area that the CRS is meant for; infinite if the CRS
+        has no such coordinates at all."""
+        assert self.crs is not None
+        degrees = _applied(_transformer(self.crs, DEGREES), self.centre)
+        back = _applied(_transformer(DEGREES, self.crs), degrees)
+        if not np.isfinite(back).all() or np.abs(back - self.centre).max() > 10_000:
+            return np.inf
+        if (area := self.crs.area_of_use) is None:
+            return 0
+        [(east, north)], width = degrees, (area.east - area.west) % 360 or 360
+        beside = min((east - area.east) % 360, (area.west - east) % 360)
+        is_between = (east - area.west) % 360 <= width
+        return float(max(area.south - north, north - area.north, 0 if is_between else beside))
+
+    def plane(self) -> Plane | None:
         """Their own CRS if its unit is a true metre here, else this place's UTM zone."""
         if self.crs is None or not len(self.corners):
             return None
-        centre = np.median(self.corners, axis=0)
-        (east, north), *steps = _transformed(
-            centre + np.array([[0, 0], [1, 0], [0, 1]]), self.crs, DEGREES
-        )
-        metres = np.array([pyproj.Geod(ellps="WGS84").inv(east, north, *step)[2] for step in steps])
+        degrees = _applied(_transformer(self.crs, DEGREES), self.centre)
+        metres = Ellipsoid.of(self.crs).steps_m(self.centre + np.array([[1, 0], [0, 0], [0, 1]]))
         if self.crs.is_projected and np.abs(metres - 1).max() < TRUE_SCALE:
-            return self.crs
-        return pyproj.CRS(32601 + 100 * int(north < 0) + int((east + 180) % 360 // 6))
-
-    def on(self, plane: pyproj.CRS | None) -> "Shapes":
-        if plane is None or (crs := self.crs) is None or crs.equals(plane):
-            return self
-        return Shapes.of(
-            shapely.transform(self.values, lambda points: _transformed(points, crs, plane)), plane
+            return Plane(self.crs, degrees, self.crs)
+        [(east, north)] = degrees
+        return Plane(
+            pyproj.CRS(32601 + 100 * int(north < 0) + int((east + 180) % 360 // 6)),
+            degrees,
+            self.crs,
         )
+
+    def on(self, plane: Plane | None) -> "Shapes":
+        """A shape that the plane cannot hold is lost."""
+        if plane is None or self.crs is None or self.crs.equals(plane.crs):
+            return self
+        transformer = plane.transformer_from(self.crs)
+        with np.errstate(invalid="ignore"):
+            moved = shapely.transform(self.values, lambda points: _applied(transformer, points))
+        return Shapes.of(moved, plane.crs)
 
     def lengths_m(self) -> Floats:
         """Along the ellipsoid and without slope, so that they are the same in any CRS."""
@@ -89,16 +177,21 @@ class Shapes:
         )
         if self.crs is None:
             return lengths
+        ellipsoid = Ellipsoid.of(self.crs)
         for rows in blocks(len(lengths), 100_000):
             parts, owner = shapely.get_parts(self.values[rows], return_index=True)
             points, part = shapely.get_coordinates(parts, return_index=True)
-            east, north = _transformed(points, self.crs, DEGREES).T
-            steps = pyproj.Geod(ellps="WGS84").inv(east[:-1], north[:-1], east[1:], north[1:])[2]
-            is_joined = part[1:] == part[:-1]
+            steps, is_joined = ellipsoid.steps_m(points), part[1:] == part[:-1]
             lengths[rows] = 0 * lengths[rows] + sum_by(
                 owner[part[1:][is_joined]], steps[is_joined], len(lengths[rows])
             )
         return lengths
+
+    def web_mercator_stretch(self) -> float:
+        """The factor by which Web Mercator overstates lengths here."""
+        assert self.crs is not None
+        [(_, north)] = _applied(_transformer(self.crs, DEGREES), self.centre)
+        return float(1 / np.cos(np.radians(north)))
 
     def middles(self) -> Floats:
         """Rows × 2: half way along a line, or the centre of any other shape; NaN for none."""

@@ -1,125 +1,223 @@
 """Which of a file's columns is which, from their names and their values."""
 
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from carew_udfs.arrays import Floats
 from carew_udfs.errors import InputError
 
+from carew_sql.config import File
+from carew_sql.loading.blanks import WORDS, without
 from carew_sql.loading.cells import Cells, ids, trimmed
-from carew_sql.loading.dates import look_like_dates
+from carew_sql.loading.dates import read_dates
 from carew_sql.loading.numbers import read_numbers
-from carew_sql.loading.raw import RawTable
+from carew_sql.loading.raw import RawTable, folded
 from carew_sql.loading.units import without_units
 
-# For each of our columns, patterns for its header from the likeliest, and one that rules it out.
 NOT_OF_THE_EVENT = "status|edit|updat|creat|modif|lin(ed|ing)|test|notif|return|by$"
 REMOVAL = "remov|aband|retire|decommis|stilll?eg|d[eé]pose"
+LAYING = "instal|laid|laying|bauj|pose|posa|anlegg|aanleg"
+BUILDING = "constr|buil[dt]|in.?serv|commission|vintage"
+FAILURE = "incident|break|brk|fail|burst|leak|schaden|rotura|bris"
+YEAR = "year|yr|jahr|ann[eé]e|a[ñn]o$|jaar"
+CODE = r"code|(^|_)(cd|id|no|nr)$|class|categ"
+# For each of our columns, patterns for its header from the likeliest, and one that rules it out.
 HEADERS = {
     "installed_on": (
-        (
-            "install|laid|laying|bauj|pose|anlegg|aanleg",
-            "constr|buil[dt]|in.?serv",
-            "year|date|jahr|ann[eé]e",
-        ),
-        f"{NOT_OF_THE_EVENT}|{REMOVAL}",
+        (LAYING, BUILDING, f"{YEAR}|date|fecha"),
+        f"{NOT_OF_THE_EVENT}|{REMOVAL}|{FAILURE}|inspect|survey|export|extract|repair|pav",
     ),
     "removed_on": ((REMOVAL,), "by$"),
     "length_m": (("^(pipe.?)?(len|l[aä]e?nge|longueur)", "length|len$|leng$"), "new|unit"),
-    "diameter_mm": (("diam|^dia|^dn|nennweite|durchm", "size|dimens|width"), "over|under|unit"),
-    "material": (("^(pipe.?)?mat", "material|werkstoff|matl"), "lin(ed|ing)|coat"),
+    "diameter_mm": (
+        ("di[aá]m|^dia|^dn|nennweite|durchm", "size|dimens|width"),
+        "over|under|unit|new|road|street|pave|row_|trench|hole",
+    ),
+    "material": (
+        ("^(pipe.?)?mat(?!ch)", "material|werkstoff|matl|_mat$"),
+        "lin(ed|ing)|coat|new|repair|road|surface|bed",
+    ),
     "failed_on": (
         (
-            "(incident|break|fail|burst|leak|schaden).*(date|dat|time)|date.*(break|fail)",
+            f"({FAILURE}).*(date|dat|time|dt$)|(date|fecha).*({FAILURE})",
             "report|occur|initiat",
-            "date|datum|day",
-            "year|jahr|ann[eé]e",
+            "date|datum|day|fecha|^dat[ao]$",
+            f"({FAILURE}).*({YEAR}|month)|({YEAR}).*({FAILURE})",
+            f"{YEAR}|month",
         ),
-        f"{NOT_OF_THE_EVENT}|install",
+        f"{NOT_OF_THE_EVENT}|{LAYING}|{BUILDING}|^(pipe|asset|main).?({YEAR})",
     ),
-    "x": ((r"^(point.?)?x$|^x.?coord|^lon(gitude)?$|^lng$|^easting",), "$^"),
-    "y": ((r"^(point.?)?y$|^y.?coord|^lat(itude)?$|^northing",), "$^"),
-    "street": (("^(street|road|rue|stra(ss|ß)e)(.?name)?$",), "$^"),
+    "street": (
+        (
+            "^(on.?)?(street|road|rue|calle|stra(ss|ß)e|straat)(.?n(a?me?|om))?$",
+            "^(full.?)?(st|str|rd|street|road).?(full.?)?name|^full.?(name|street)$",
+        ),
+        "$^",
+    ),
 }
-ROW_NUMBERS = r"^(objectid|fid|ogc_fid|oid|gid|globalid|index)(_\d+)?$"
-FILTERS = r"status|subtype|life.?cycle|^(break|incident|asset|failure)?.?type$|^asset$"
-MOST_FILTER_VALUES = 8
+AXES = (  # pairs of patterns for x and y, those in degrees first
+    (r"(^|[\W_])(lon(g|gitude)?|lng)$", r"(^|[\W_])lat(itude)?$"),
+    (r"^(point.?)?x$|^x.?coord|^coord.?x|^easting", r"^(point.?)?y$|^y.?coord|^coord.?y|^northing"),
+)
+DATE_PARTS = (
+    (r"month|monat|mois|maand|(^|_)(mes|mm|mo)$", 12),
+    (r"(^|_)(day|tag|jour|dia|dd)$", 31),
+)
+ROW_NUMBERS = (
+    r"^(objectid|object_id|fid|ogc_fid|oid|gid|globalid|index|_id|row(.?(id|no|num))?)(_\d+)?$"
+)
+SAMPLE_ROWS = 5000  # spread over the file, by which a column is judged
+LARGEST_MEDIAN_INCHES = 40
 
 
 @dataclass(frozen=True)
 class Columns:
     raw: RawTable
+    _named: dict[str, list[str]] = field(default_factory=dict)
 
-    def cells(self, header: str) -> Cells:
-        return Cells.of(
-            self.raw, header, "", trimmed(self.raw.table.column(self.raw.headers.index(header) + 1))
-        )
+    @property
+    def headers(self) -> list[str]:
+        """Those that name one column."""
+        names = list(map(folded, self.raw.headers))
+        return [own for own in self.raw.headers if own and names.count(folded(own)) == 1]
+
+    def text(self, header: str, rows: pa.Array | None = None) -> pa.Array:
+        """In these rows, or else in all. A coded column gives its meanings."""
+        column = self.raw.meanings.get(folded(header), self.raw.column(header, ""))
+        return without(trimmed(column if rows is None else column.take(rows)), WORDS)
+
+    def sample(self, header: str) -> Cells:
+        size = len(self.raw.table)
+        rows = pa.array(np.linspace(0, size - 1, min(size, SAMPLE_ROWS)).astype(np.int64))
+        return replace(Cells.of(self.raw, header, "", self.text(header, rows)), is_number=None)
 
     def filled(self, header: str) -> float:
-        return float(1 - self.cells(header).text.null_count / max(len(self.raw.table), 1))
+        text = self.sample(header).text
+        return float(1 - text.null_count / max(len(text), 1))
 
-    def median(self, header: str, name: str = "length_m") -> float | None:
-        """Of a column that mostly holds numbers, in our unit if its values carry theirs."""
-        cells, fractions, factors = without_units(self.cells(header), name, 1)
+    def numbers(self, header: str, name: str = "length_m") -> Floats:
+        """Of a sample, in our unit if they carry theirs. None if it mostly holds other things."""
+        cells, fractions, factors = without_units(self.sample(header), name, 1)
         try:
-            numbers = read_numbers(cells, None, None)
+            numbers = read_numbers(cells, None, ".")
         except InputError:
-            numbers = read_numbers(cells, ",", None)
+            return np.zeros(0)
         if 2 * pc.count(numbers).as_py() <= pc.count(cells.text).as_py():
-            return None
-        return float(
-            pc.approximate_median(pc.multiply(pc.add(numbers, fractions), factors)).as_py()
-        )
+            return np.zeros(0)
+        return np.asarray(pc.multiply(pc.add(numbers, fractions), factors).drop_null())
+
+    def median(self, header: str, name: str = "length_m") -> float:
+        """Of the numbers above 0; 0 if there is none."""
+        numbers = self.numbers(header, name)
+        return float(np.median(numbers[numbers > 0])) if (numbers > 0).any() else 0
 
     def named(self, name: str) -> str | None:
-        patterns, ruled_out = HEADERS[name]
-        for pattern in patterns:
-            found = [
-                header
-                for header in self.raw.headers
-                if re.search(pattern, header.lower())
+        return next(iter(self.candidates(name)), None)
+
+    def candidates(self, name: str) -> list[str]:
+        """The columns that may be this one of ours, from the likeliest."""
+        if name not in self._named:
+            patterns, ruled_out = HEADERS[name]
+            ranks = {
+                header: min(n for n, own in enumerate(patterns) if re.search(own, header.lower()))
+                for header in self.headers
+                if re.search("|".join(patterns), header.lower())
                 and not re.search(ruled_out, header.lower())
                 and self._fits(name, header)
-            ]
-            if found:
-                return max(found, key=self.filled)
-        return None
+            }
+            self._named[name] = sorted(ranks, key=lambda own: self._demerit(name, own, ranks[own]))
+        return self._named[name]
+
+    def _demerit(self, name: str, header: str, rank: int) -> tuple[object, ...]:
+        """Real values come before codes, and a column that is in use before one that is hardly."""
+        known = self.filled(header)
+        is_code = False
+        if name in ("length_m", "diameter_mm"):
+            known *= float(np.mean(self.numbers(header, name) > 0))
+        if name in ("material", "diameter_mm"):
+            is_code = name == "material" and len(self.numbers(header)) > 0
+        has_code_name = name == "diameter_mm" and bool(re.search(CODE, header.lower()))
+        return is_code, known < 0.2, has_code_name, rank, -known
 
     def _fits(self, name: str, header: str) -> bool:
         if name in ("material", "street"):
-            return self.filled(header) > 0
-        median = self.median(header, "diameter_mm" if name == "diameter_mm" else "length_m")
+            return self.filled(header) > 0 and (name == "material" or not len(self.numbers(header)))
         if name.endswith("_on"):
-            return look_like_dates(self.cells(header)) or abs(median or 0) > 1700
-        return median is not None
+            return self._holds_dates(header)
+        if name == "diameter_mm":
+            sizes = np.unique(self.numbers(header, name))
+            is_counting = len(sizes) > 1 and sizes[0] <= 1 and (np.diff(sizes) == 1).all()
+            return not is_counting and 1 < self.median(header, name) < 3000
+        return self.median(header) > 0
 
-    def wkt(self) -> str | None:
-        starts = r"(?i)^(SRID=\d+;)?(multi)?(linestring|point)"
-        return next(
-            (
-                h
-                for h in self.raw.headers
-                if pc.any(pc.match_substring_regex(self.cells(h).text[:100], starts)).as_py()
-            ),
-            None,
-        )
+    def _holds_dates(self, header: str) -> bool:
+        cells = self.sample(header)
+        cells = replace(cells, text=without(cells.text, ("0",)), raw=self.raw.without_findings())
+        if len(numbers := self.numbers(header)):
+            return bool(numbers.any() and np.median(np.abs(numbers[numbers != 0])) > 1700)
+        orders: tuple[Literal["dmy", "mdy"], ...] = ("dmy", "mdy")
+        for order in orders:
+            with suppress(InputError):
+                dates = read_dates(cells, File(source="", date_order=order), (1, 1))
+                if 2 * pc.count(dates).as_py() > pc.count(cells.text).as_py():
+                    return True
+        return False
 
-    def filters(self) -> dict[str, list[tuple[str, int]]]:
-        """The columns that may say which rows count, with their values from the commonest."""
-        found = {}
-        for header in self.raw.headers:
-            if re.search(FILTERS, header.lower()):
-                counts = self.cells(header).text.drop_null().value_counts().to_pylist()
-                if 1 < len(counts) <= MOST_FILTER_VALUES:
-                    found[header] = sorted(
-                        ((row["values"], row["counts"]) for row in counts), key=lambda row: -row[1]
-                    )
+    def with_month(self, header: str) -> str | list[str]:
+        """A column of years with those of its month and day, if the file has them."""
+        years = self.numbers(header)
+        if not len(years) or not 1700 < np.median(years) < 2200:
+            return header
+        stem, parts = re.sub(YEAR, "", header.lower()).strip("_ "), [header]
+        for pattern, largest in DATE_PARTS:
+            found = [
+                own
+                for own in self.headers
+                if re.search(pattern, own.lower())
+                and re.sub(pattern, "", own.lower()).strip("_ ") in (stem, "")
+                and self.filled(own)
+                and self.numbers(own).max(initial=0) <= largest
+            ]
+            if not found:
+                break
+            parts.append(found[0])
+        return parts if len(parts) > 1 else header
+
+    def shape_column(self) -> str | None:
+        """The first that holds geometry as text."""
+        from carew_sql.loading.shape_formats import SHAPE_TEXT
+
+        for header in self.headers:
+            text = trimmed(self.raw.column(header, "")[:200]).drop_null()
+            if (pc.mean(pc.match_substring_regex(text, SHAPE_TEXT)).as_py() or 0) > 0.5:
+                return header
+        return None
+
+    def places(self) -> list[dict[str, str]]:
+        """The mappings that would give each row a place, from the likeliest. An empty one stands
+        for the file's own geometry."""
+        if self.raw.geometry is not None and self.raw.geometry.null_count < len(self.raw.geometry):
+            return [{}]
+        found = [{"geometry_wkt": header}] if (header := self.shape_column()) else []
+        for patterns in AXES:
+            xs, ys = (
+                [h for h in self.headers if re.search(own, h.lower()) and self.numbers(h).any()]
+                for own in patterns
+            )
+            found += [{"x": x, "y": y} for x, y in zip(xs, ys, strict=False)]
         return found
 
 
-def id_columns(pipes: Columns, failures: Columns) -> tuple[str | None, str | None, float]:
-    """The pipes' id, the failures' column that holds it, and the share that then match."""
+def id_columns(
+    pipes: Columns, failures: Columns
+) -> tuple[str | None, list[tuple[str, str, float]]]:
+    """The pipes' likeliest id. And from the likeliest, each pair of an id of theirs and a column
+    of the failures that may hold it, with the share of rows that then match."""
 
     def merit(header: str) -> float:
         name = header.lower()
@@ -128,28 +226,30 @@ def id_columns(pipes: Columns, failures: Columns) -> tuple[str | None, str | Non
             + 0.15 * bool(re.search("id|nr|no$|num|code", name))
             + 0.15 * bool(re.search("pipe|main|asset|facil|link|entity", name))
             - 0.3 * bool(re.search("work.?order|^wo_?(id|n)|ticket", name))
+            - 0.9 * bool(re.search(f"{YEAR}|date|leng|diam|size|^[xy]$|^lon|^lat|coord", name))
         )
 
     def values(columns: Columns) -> dict[str, pa.Array]:
-        return {header: ids(columns.cells(header).text) for header in columns.raw.headers if header}
+        return {own: ids(trimmed(columns.raw.column(own, ""))) for own in columns.headers}
 
+    shapes = pipes.shape_column()
     keys = {
-        h: own
-        for h, own in values(pipes).items()
-        if len(own.unique()) > 0.9 * len(own) and h != pipes.wkt()
+        header: own.drop_null()
+        for header, own in values(pipes).items()
+        if len(own.unique()) > 0.9 * len(own) and header != shapes
     }
     shares = {
-        (key, header): pc.mean(pc.is_in(own, known.drop_null()).cast(pa.int8())).as_py() or 0
+        (key, header): pc.mean(pc.is_in(own, known).cast(pa.int8())).as_py() or 0
         for header, own in values(failures).items()
         if len(own.unique()) > min(10, len(own) / 3)
         for key, known in keys.items()
     }
-    likely = {
-        pair: share + merit(pair[0]) + merit(pair[1])
-        for pair, share in shares.items()
-        if share > 0.3
-    }
-    if likely and max(likely.values()) > 0.6:
-        best = max(likely, key=likely.__getitem__)
-        return *best, shares[best]
-    return max(keys, key=merit, default=None), None, 0
+    likely = {pair: share + merit(pair[0]) + merit(pair[1]) for pair, share in shares.items()}
+    ranked = sorted(likely, key=lambda pair: -likely[pair])
+    # A row number may be a true id, but only the evidence in the other columns can show that.
+    pairs = [(*pair, shares[pair]) for pair in ranked if shares[pair] > 0.3 and likely[pair] > -0.5]
+    return max(keys, key=merit, default=None), pairs
+
+
+def is_named_as_id(header: str) -> bool:
+    return not re.search(f"{ROW_NUMBERS}|{YEAR}|date|leng|diam|size|civic|house", header.lower())

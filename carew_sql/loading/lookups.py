@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 
 from carew_sql.config import Lookup, Source
-from carew_sql.loading.cells import ids, trimmed
-from carew_sql.loading.staging import Staged, stage
+from carew_sql.loading.cells import ids
+from carew_sql.loading.staged import Staged
+from carew_sql.loading.staging import stage
 
 KEY = "look-up key"
 
@@ -23,18 +24,23 @@ class StagedLookup:
 
     def joined_to(self, target: Staged) -> Staged:
         """`target` with the columns that it lacks. Of rows that share a key, the first is used."""
+        rows = self.rows_for(target)
+        return target if rows is None else self.joined_at(target, rows)
+
+    def rows_for(self, target: Staged) -> pa.Array | None:
+        """The position here of each of its rows; None if it has no key to be joined by."""
         setting = f"{target.section}_key"
         header, section = getattr(self.settings, setting), self.staged.section
         if header is None or self.keys is None:
-            return target
-        theirs = ids(trimmed(target.raw.column(header, f"{setting} under [{section}]")))
+            return None
+        theirs = ids(target.text(header, f"{setting} under [{section}]"))
         rows = pc.index_in(theirs, self.keys, skip_nulls=True)
         if len(rows) and rows.null_count == len(rows):
             raise InputError(
                 f'No "{header}" in {target.raw.name} is a "{self.settings.key}" in '
                 f"{self.staged.raw.name}. Check key and {setting} under [{section}]."
             )
-        return self.joined_at(target, rows)
+        return rows
 
     def joined_at(self, target: Staged, rows: pa.Array) -> Staged:
         names = [
@@ -45,9 +51,8 @@ class StagedLookup:
             for n in names
         }
         values = {name: self.staged.values[name].take(rows) for name in names}
-        crs = target.crs or (
-            self.staged.crs if "x" in values.keys() - target.values.keys() else None
-        )
+        brings_places = {"x", "geometry_wkt"} & (values.keys() - target.values.keys())
+        crs = target.crs or (self.staged.crs if brings_places else None)
         return replace(target, cells=cells | target.cells, values=values | target.values, crs=crs)
 
     def repeated_keys(self) -> list[dict[str, object]]:

@@ -20,7 +20,7 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
             table, notes = parquet.read(), parquet.metadata.metadata or {}
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
         raise InputError(
-            f"{path.name} cannot be read as Parquet: {error} Export it again."
+            f"{path.name} cannot be read as Parquet: {error} It may be cut short; export it again."
         ) from None
     if b"geo" not in notes:
         return replace(from_arrow(path.name, table), file=path)

@@ -1,113 +1,134 @@
 """Puts pipes and failures on one plane, for their lengths, places and nearness."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyproj
 import shapely
 from carew_udfs.arrays import Floats, blocks
 from carew_udfs.errors import InputError
 
-from carew_sql.loading.geometry import DEGREES, Shapes, crs_named
+from carew_sql.loading.geometry import WEB_MERCATOR, Plane, Shapes
 from carew_sql.loading.lookups import StagedLookup
-from carew_sql.loading.staging import Staged
+from carew_sql.loading.source_shapes import points_of, shapes_of
+from carew_sql.loading.staged import Staged
 
 LENGTH_DOUBT = 0.1
-SRID = r"(?i)^SRID=(?P<code>\d+);"  # how PostGIS starts its WKT
+MERCATOR_MATCH, LEAST_STRETCH = 0.008, 1.02  # its scale also varies a little with direction
+SHAPE_LENGTH = r"(?i)shape_*\.?(st)?len|st_?length"  # how a GIS names a length that it measured
+SAME_TOWN_M = 30_000
 
 
 @dataclass(frozen=True)
 class Placed:
     pipes: Staged
     failures: Staged
-    candidates: pa.Table | None  # source_row of a failure, pipe_row and distance_m
-    crs: str | None  # of the pipes' geometry_wkt, x and y
+    lines: Shapes | None  # of the pipes on the plane, with those that `where` leaves out
+    reference: Shapes | None  # of the pipes, in their own CRS
+    plane: Plane | None
+
+    @property
+    def crs(self) -> str | None:
+        """Of the pipes' geometry_wkt, x and y."""
+        return self.plane.crs.to_string() if self.plane and self.reference else None
 
 
-def shapes_of(staged: Staged) -> Shapes | None:
-    """From the column mapped as geometry_wkt, or else the source's own geometry."""
-    raw, crs = staged.raw, staged.raw.crs
-    if "geometry_wkt" in staged.values:
-        text = staged.values["geometry_wkt"]
-        codes = pc.struct_field(pc.extract_regex(text, SRID), "code").drop_null()
-        plain = pc.replace_substring_regex(text, SRID, "").to_numpy(False)
-        values = shapely.from_wkt(plain, on_invalid="ignore")
-        crs = codes[0].as_py() if len(codes) else crs
-        if text.null_count < len(text) and shapely.is_missing(values).all():
-            raise InputError(
-                f"{staged.cells['geometry_wkt'].place} holds no WKT, such as LINESTRING (0 0, "
-                "9 9). Check that it is the right column."
-            )
-    elif raw.geometry is not None:
-        values = shapely.from_wkb(
-            pc.if_else(staged.selected, raw.geometry, None).to_numpy(False), on_invalid="ignore"
+def place(pipes: Staged, failures: Staged, areas: list[StagedLookup]) -> Placed:
+    is_selected = pipes.selected.fill_null(False).to_numpy(False)
+    every_line = shapes_of(pipes)
+    points = points_of(pipes, every_line.crs if every_line else None)
+    if every_line and points and shapely.is_missing(every_line.values[is_selected]).all():
+        every_line = replace(every_line, crs=points.crs)
+    lines = every_line and every_line.where(is_selected)
+    reference = lines if lines and (len(lines.corners) or not points) else points
+    spots = spots_of(failures, reference)
+    if reference and spots and _meet_in_web_mercator(reference, spots):
+        pipes.remark(
+            "crs_inferred",
+            f"{pipes.raw.name} has no CRS, and is read as Web Mercator, in which it lies where "
+            "the failures do. If that is wrong, set crs under [pipes].",
         )
-        crs = crs or str(shapely.get_srid(values).max(initial=0) or "") or None
-    else:
-        return None
-    return _checked(staged, Shapes.of(values, crs_named(staged.crs or crs, raw.name)))
-
-
-def _points_of(staged: Staged, usual: pyproj.CRS | None) -> Shapes | None:
-    """From the columns x and y, which are in the `usual` CRS unless they are said, or seen,
-    not to be."""
-    if "x" not in staged.values:
-        return None
-    x, y = (staged.values[axis].to_numpy(False) for axis in "xy")
-    with np.errstate(invalid="ignore"):
-        points = Shapes.of(shapely.points(x, y), crs_named(staged.crs, staged.raw.name))
-    if points.crs is None and (usual is None or points.look_like_degrees != usual.is_geographic):
-        is_far = usual is not None and not usual.is_geographic
-        return replace(points, crs=DEGREES if is_far or points.look_like_degrees else None)
-    return _checked(staged, replace(points, crs=points.crs or usual))
-
-
-def _checked(staged: Staged, shapes: Shapes) -> Shapes:
-    if shapes.crs is None:
-        return replace(shapes, crs=DEGREES) if shapes.look_like_degrees else shapes
-    is_too_large = (
-        len(shapes.corners) and (np.median(np.abs(shapes.corners), axis=0) > [360, 90]).any()
-    )
-    if is_too_large if shapes.crs.is_geographic else shapes.look_like_degrees:
-        east, north = shapes.corners[0]
-        raise InputError(
-            f"{staged.raw.name} has coordinates such as {east:.8g}, {north:.8g}, which are not in "
-            f"its CRS, {shapes.crs.name}. Set the right one as crs under [{staged.section}], and "
-            "check that x is the easting."
-        )
-    return shapes
-
-
-def place(pipes: Staged, failures: Staged, areas: list[StagedLookup], snap_m: float) -> Placed:
-    lines = shapes_of(pipes)
-    points = _points_of(pipes, lines.crs if lines else None)
-    plane = reference.plane() if (reference := lines or points) else None
-    if lines is not None:
-        pipes = _measured(pipes, lines)
-        lines = lines.on(plane)
+        return place(replace(pipes, crs=WEB_MERCATOR.to_string()), failures, areas)
+    plane = origin.plane() if (origin := reference or spots) else None
+    if lines and every_line:
+        pipes, every_line = _measured(pipes, lines), _on_plane(pipes, every_line, plane)
+        lines = every_line.where(is_selected)
         wkt = shapely.to_wkt(lines.values, rounding_precision=3, output_dimension=2)
         pipes = pipes.with_values(geometry_wkt=pa.array(wkt, pa.string()))
-    spots = _points_of(failures, reference.crs if reference else None) or shapes_of(failures)
-    if spots and reference is None:
-        plane = spots.plane()
-    elif spots and plane is None and spots.crs is not None and spots.plane() is not spots.crs:
-        if "pipe_id" not in failures.values:
-            raise InputError(
-                f"The failures are in {spots.crs.name}, and the pipes' CRS is not known. "
-                "Set crs under [pipes]."
-            )
-        failures = failures.remarking(
-            "unknown_crs",
-            "The pipes' CRS is not known, so the failures' places are not used. "
-            "Set crs under [pipes].",
-        )
+    elif points:
+        _doubt_mercator_length(pipes, points)
+    if reference and spots and not are_comparable(reference, spots):
+        _doubt_places(failures, reference, spots)
         spots = replace(spots, values=np.full(len(spots.values), None))
-    pipes = _located(pipes, points.on(plane) if points else lines, areas, plane)
-    failures = _located(failures, spots and spots.on(plane), areas, plane)
-    candidates = _candidates(pipes, lines, failures, snap_m) if lines and spots else None
-    return Placed(pipes, failures, candidates, plane.to_string() if plane and reference else None)
+    pipes = _located(pipes, _on_plane(pipes, points, plane) if points else lines, areas, plane)
+    failures = _located(failures, spots and _on_plane(failures, spots, plane), areas, plane)
+    return Placed(pipes, failures, every_line, reference, plane)
+
+
+def spots_of(failures: Staged, reference: Shapes | None) -> Shapes | None:
+    """The failures' places. Those with no CRS are in that of the pipes' `reference`, or, if that
+    is in degrees and they are not, in Web Mercator if they then lie where the pipes do."""
+    usual = reference.crs if reference else None
+    spots = points_of(failures, usual) or shapes_of(failures, usual)
+    if spots and reference and _meet_in_web_mercator(spots, reference):
+        failures.remark(
+            "crs_inferred",
+            f"{failures.raw.name} has no CRS, and is read as Web Mercator, in which it lies where "
+            "the pipes do. If that is wrong, set crs under [failures].",
+        )
+        return replace(spots, crs=WEB_MERCATOR)
+    return spots and spots.where(failures.selected.fill_null(False).to_numpy(False))
+
+
+def _meet_in_web_mercator(unknown: Shapes, known: Shapes) -> bool:
+    if unknown.crs is not None or not len(unknown.corners) or (plane := known.plane()) is None:
+        return False
+    middles = (
+        Shapes(shapely.points(own.centre), crs).on(plane).values[0]
+        for own, crs in ((unknown, WEB_MERCATOR), (known, known.crs))
+    )
+    return bool(shapely.distance(*middles) < SAME_TOWN_M)
+
+
+def are_comparable(reference: Shapes, spots: Shapes) -> bool:
+    """Coordinates with no CRS are taken to be on the plane, if they are at all near the others."""
+    if not len(spots.corners) or not len(reference.corners):
+        return True
+    if (reference.crs is None) == (spots.crs is None):
+        return True
+    known, unknown = (reference, spots) if spots.crs is None else (spots, reference)
+    plane = known.plane()
+    if plane is None or not plane.crs.equals(known.crs):
+        return spots.crs is None and _is_near(known.on(plane), unknown)
+    return True
+
+
+def _is_near(first: Shapes, second: Shapes) -> bool:
+    return bool(np.hypot(*(first.centre - second.centre)[0]) < SAME_TOWN_M)
+
+
+def _doubt_places(failures: Staged, reference: Shapes, spots: Shapes) -> None:
+    section = "pipes" if reference.crs is None else "failures"
+    if "pipe_id" not in failures.values:
+        known = spots.crs or reference.crs
+        raise InputError(
+            f"The {'failures' if section == 'pipes' else 'pipes'} are in {known and known.name}, "
+            f"and the {section}' CRS is not known. Set crs under [{section}]."
+        )
+    failures.remark(
+        "unknown_crs",
+        f"The {section}' CRS is not known, so the failures' places are not used. "
+        f"Set crs under [{section}].",
+    )
+
+
+def _on_plane(staged: Staged, shapes: Shapes, plane: Plane | None) -> Shapes:
+    moved = shapes.on(plane)
+    is_lost = shapely.is_missing(moved.values) & ~shapely.is_missing(shapes.values)
+    staged.list_rows(is_lost, "impossible_geometry")
+    return moved
 
 
 def _measured(pipes: Staged, lines: Shapes) -> Staged:
@@ -115,28 +136,51 @@ def _measured(pipes: Staged, lines: Shapes) -> Staged:
     lengths = pa.array(lines.lengths_m().round(3), from_pandas=True)
     if "length_m" not in pipes.values:
         if lines.crs is None:
-            pipes = pipes.remarking(
+            pipes.remark(
                 "unknown_crs",
-                "The pipes' CRS is not known, so their coordinates are taken as metres. "
-                "Set crs under [pipes].",
+                "The pipes' CRS is not known, so their coordinates are taken as metres. If they "
+                "are feet or Web Mercator, every length is wrong. Set crs under [pipes].",
             )
         return pipes.with_values(length_m=lengths)
-    ratio = pc.approximate_median(pc.divide(pipes.values["length_m"], lengths)).as_py()
+    given, column = pipes.values["length_m"], pipes.cells["length_m"].place
+    ratio = pc.approximate_median(pc.divide(given, lengths)).as_py()
+    stretch = lines.web_mercator_stretch() if ratio and lines.crs else 1
+    if stretch > LEAST_STRETCH and abs(ratio / stretch - 1) < MERCATOR_MATCH:
+        pipes.remark(
+            "web_mercator_length",
+            f"{column} was measured in Web Mercator, which makes it {ratio:.2f} times too long "
+            "here, so the geometry's true length is used instead. Leave the column unmapped.",
+        )
+        true = pc.coalesce(lengths, pc.round(pc.divide(given, ratio), 3))
+        return pipes.with_values(length_m=true)
     if ratio is not None and abs(ratio - 1) > LENGTH_DOUBT:
         remedy = "leave it unmapped to use the geometry"
         if lines.crs is None:
             remedy = "set crs under [pipes], without which coordinates are taken as metres"
-        detail = (
-            f"{pipes.cells['length_m'].place} is typically {ratio:.2f} times the length of the "
-            f"geometry. Check its unit and the crs, or {remedy}."
+        pipes.remark(
+            "unusual_length",
+            f"{column} is typically {ratio:.2f} times the length of the geometry. Check its unit "
+            f"and the crs, or {remedy}.",
         )
-        return pipes.remarking("unusual_length", detail)
-    lengths = pc.if_else(pc.greater(pipes.values["length_m"], 0).fill_null(False), None, lengths)
+        return pipes
+    lengths = pc.if_else(pc.greater(given, 0).fill_null(False), None, lengths)
     return pipes.with_values(measured_length_m=lengths)
 
 
+def _doubt_mercator_length(pipes: Staged, points: Shapes) -> None:
+    """With no lines to measure, only the column's name and the CRS can tell."""
+    cells = pipes.cells.get("length_m")
+    is_mercator = points.crs is not None and "Pseudo-Mercator" in points.crs.name
+    if cells and is_mercator and re.search(SHAPE_LENGTH, cells.header):
+        pipes.remark(
+            "web_mercator_length",
+            f"{cells.place} was probably measured in Web Mercator, like the places, and is then "
+            f"{points.web_mercator_stretch():.2f} times too long. Export true lengths, or lines.",
+        )
+
+
 def _located(
-    staged: Staged, shapes: Shapes | None, areas: list[StagedLookup], plane: pyproj.CRS | None
+    staged: Staged, shapes: Shapes | None, areas: list[StagedLookup], plane: Plane | None
 ) -> Staged:
     """With x and y on the plane, and the columns of the areas that they lie in."""
     if shapes is None:
@@ -156,16 +200,17 @@ def _located(
 
 
 def _area_rows(
-    area: StagedLookup, middles: Floats, plane: pyproj.CRS | None, must_meet: bool
+    area: StagedLookup, middles: Floats, plane: Plane | None, must_meet: bool
 ) -> pa.Array:
     """The first polygon that each point lies in."""
-    polygons, section = shapes_of(area.staged), area.staged.section
+    polygons, section = shapes_of(area.staged, plane.source if plane else None), area.staged.section
     if polygons is None:
         raise InputError(
             f"[{section}] has no geometry. Give it key and pipes_key, or name a polygon layer."
         )
+    polygons = polygons.where(area.staged.selected.fill_null(False).to_numpy(False))
     with np.errstate(invalid="ignore"):
-        points = shapely.STRtree(Shapes.of(shapely.points(middles), plane).values)
+        points = shapely.STRtree(Shapes.of(shapely.points(middles), None).values)
     polygon, point = points.query(polygons.on(plane).values, predicate="intersects")
     if must_meet and not len(point):
         raise InputError(
@@ -177,27 +222,27 @@ def _area_rows(
     return pa.array(rows, mask=rows == len(polygons.values))
 
 
-def _candidates(pipes: Staged, lines: Shapes, failures: Staged, snap_m: float) -> pa.Table | None:
-    """The pipes within reach of each failure that names none. The cleaning SQL picks one."""
-    x, y = (failures.values[axis].to_numpy(False) for axis in "xy")
-    is_wanted = np.isfinite(x)
-    if "pipe_id" in failures.values:
-        is_wanted &= failures.values["pipe_id"].is_null().to_numpy(False)
-    rows = np.flatnonzero(is_wanted)
-    if not len(rows) or not snap_m:
+def snap_candidates(placed: Placed, failures: Staged, snap_m: float) -> pa.Table | None:
+    """The pipes within reach of each failure that names none: its source_row, their pipe_row and
+    distance_m. The cleaning SQL picks one. None if nothing can be snapped."""
+    if placed.lines is None or "x" not in failures.values or not snap_m:
         return None
-    tree, parts = shapely.STRtree(lines.values), []
-    numbers = [staged.raw.table["source_row"].to_numpy() for staged in (failures, pipes)]
+    x, y = (failures.values[axis].to_numpy(False) for axis in "xy")
+    rows = np.flatnonzero(np.isfinite(x) & failures.lacks("pipe_id"))
+    if not len(rows):
+        return None
+    lines, parts = placed.lines.values, []
+    tree = shapely.STRtree(lines)
+    numbers = [staged.raw.table["source_row"].to_numpy() for staged in (failures, placed.pipes)]
     for block in (rows[own] for own in blocks(len(rows))):
         points = shapely.points(x[block], y[block])
         point, line = tree.query(points, predicate="dwithin", distance=snap_m)
-        distances = shapely.distance(points[point], lines.values[line]).round(2)
         parts.append(
             pa.table(
                 {
                     "source_row": numbers[0][block[point]],
                     "pipe_row": numbers[1][line],
-                    "distance_m": distances,
+                    "distance_m": shapely.distance(points[point], lines[line]).round(2),
                 }
             )
         )

@@ -1,8 +1,9 @@
 """A source as it was read: text under its own headers, whatever the format."""
 
 import hashlib
+import unicodedata
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError, suggestion
 
+from carew_sql.loading.stamps import Stamp
+
 MOST_COLUMNS = 2000
 TITLE_ROWS = 100  # how far down the header is looked for
 
 
 def folded(header: str) -> str:
-    return " ".join(header.split()).casefold()
+    """The same for names that differ only in case, spaces, Unicode form or letter width."""
+    return " ".join(unicodedata.normalize("NFKC", header).split()).casefold()
 
 
 @dataclass(frozen=True)
@@ -26,13 +30,17 @@ class RawTable:
     headers: list[str]
     table: pa.Table
     file: Path | None = None  # if one file holds all of it
-    uneven_rows: list[tuple[int, str]] = field(default_factory=list)  # row and reason
+    doubtful_rows: list[tuple[int, str]] = field(default_factory=list)  # row and reason
     # By folded header: the cells that were stored as numbers, and so have a decimal point.
     numbers: dict[str, pa.Array] = field(default_factory=dict)
+    # By folded header: what the codes in a column mean, where the file says so.
+    meanings: dict[str, pa.Array] = field(default_factory=dict)
+    counts_from_1904: bool | None = False  # of serial numbers; None if its workbooks disagree
     geometry: pa.Array | None = None  # as WKB
     crs: str | None = None
     delimiter: str | None = None
     remarks: list[tuple[str, str]] = field(default_factory=list)  # reason and detail
+    stamps: tuple[Stamp, ...] = ()  # of the files, from before they were read
 
     @classmethod
     def of(
@@ -56,12 +64,22 @@ class RawTable:
             )
         return self.table.column(found[0] + 1)
 
+    def remark(self, reason: str, detail: str) -> None:
+        """Add a remark on the whole source to `data_issues`."""
+        if (reason, detail) not in self.remarks:
+            self.remarks.append((reason, detail))
+
+    def without_findings(self) -> "RawTable":
+        """A copy to which remarks and doubtful rows can be added without changing this one."""
+        return replace(self, remarks=list(self.remarks), doubtful_rows=list(self.doubtful_rows))
+
     def sha256(self) -> str:
-        """Of the file, or else of what was read."""
+        """Of the file, or else of what was read. It holds only while the stamps do."""
         if self.file is not None:
             return file_digest(self.file)
         digest = hashlib.sha256(repr((self.headers, self.crs)).encode())
-        for column in (*self.table.columns, *([] if self.geometry is None else [self.geometry])):
+        shapes = [] if self.geometry is None else [self.geometry]
+        for column in (*self.table.columns, *self.meanings.values(), *shapes):
             for start in range(0, len(column), 100_000):
                 digest.update(repr(column[start : start + 100_000].to_pylist()).encode())
         return digest.hexdigest()

@@ -4,7 +4,6 @@ import re
 
 import duckdb
 import pyarrow as pa
-import pyarrow.compute as pc
 import sqlglot
 from carew_udfs.errors import InputError, suggestion
 from sqlglot import exp
@@ -12,10 +11,11 @@ from sqlglot.errors import SqlglotError
 
 from carew_sql.config import Source
 from carew_sql.database import scratch_database
-from carew_sql.loading.cells import Cells
+from carew_sql.loading.cells import Cells, trimmed
 from carew_sql.loading.dates import YEAR_FIRST, look_like_dates, read_dates
+from carew_sql.loading.domains import code_number
 from carew_sql.loading.numbers import look_like_numbers, read_numbers
-from carew_sql.loading.raw import RawTable
+from carew_sql.loading.raw import RawTable, folded
 
 COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
 
@@ -35,8 +35,7 @@ def selected_rows(raw: RawTable, source: Source, section: str) -> pa.Array:
                 f'{place}: {raw.name} has no column "{column.name}". '
                 f"{suggestion(column.name, names)} A text goes in single quotes."
             )
-        text = pc.utf8_trim_whitespace(raw.table[name].cast(pa.string()).combine_chunks())
-        text = pc.if_else(pc.equal(text, ""), None, text)
+        text = trimmed(_codes_or_meanings(raw, name, column), blanks=("",))
         cells = Cells.of(raw, name, section, text)
         typed[alias := f"value_{len(typed)}"] = _typed(column, cells, source)
         column.replace(exp.column(alias))
@@ -51,6 +50,15 @@ def selected_rows(raw: RawTable, source: Source, section: str) -> pa.Array:
                 "A column is text there, unless it is compared with a number or a date."
             ) from None
     return result.column(0).combine_chunks()
+
+
+def _codes_or_meanings(raw: RawTable, name: str, column: exp.Column) -> pa.Array:
+    """A coded column is its meanings beside a text that is no number, and otherwise its codes."""
+    comparison = column.find_ancestor(exp.Predicate) or column
+    texts = [own.name for own in comparison.find_all(exp.Literal) if own.is_string]
+    if folded(name) in raw.meanings and any(code_number(text) is None for text in texts):
+        return raw.meanings[folded(name)]
+    return raw.table[name].cast(pa.string())
 
 
 def _one_expression(where: str, place: str) -> exp.Expr:

@@ -1,8 +1,8 @@
 """Finds the reader for a source: a file, an archive, a glob of files or a database's table."""
 
 import glob
-import tempfile
 import zipfile
+import zlib
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from importlib import import_module
@@ -13,6 +13,8 @@ from carew_udfs.errors import InputError, suggestion
 from carew_sql.config import File
 from carew_sql.loading.raw import RawTable, folded
 from carew_sql.loading.stacking import stacked_files
+from carew_sql.loading.stamps import Stamp
+from carew_sql.locks import temporary_folder
 
 GB = 10**9
 LARGEST_FILE, LARGEST_UNZIPPED, MOST_MEMBERS = 4 * GB, 8 * GB, 10_000
@@ -45,6 +47,16 @@ def read_source(folder: Path, section: str, source: File, wanted: Collection[str
 
 
 def _read_file(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
+    stamp = Stamp.of(path)
+    try:
+        raw = _read_by_suffix(path, section, source, wanted)
+    finally:  # a file that is still being written may be the cause of any other error
+        stamp.require_unchanged()
+    # A GIS keeps its latest edits in a log beside the file, and a .cpg changes what a .dbf says.
+    return replace(raw, stamps=(stamp,), file=raw.file if len(stamp.marks) == 1 else None)
+
+
+def _read_by_suffix(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
     try:
         size, suffix = path.stat().st_size, path.suffix.lower()
         if size > LARGEST_FILE and READERS.get(suffix) != "databases":
@@ -58,9 +70,10 @@ def _read_file(path: Path, section: str, source: File, wanted: Collection[str]) 
             return _read_archive(path, section, source, wanted)
         reader: Reader = import_module(f"carew_sql.loading.{READERS.get(suffix, 'csv_file')}").read
         return reader(path, section, source, wanted)
-    except (zipfile.BadZipFile, NotImplementedError) as error:
+    except (zipfile.BadZipFile, NotImplementedError, EOFError, zlib.error) as error:
         raise InputError(
-            f"{path.name} cannot be unzipped: {error}. Download or zip it again."
+            f"{path.name} cannot be unzipped: {error}. It may be cut short; download or zip it "
+            "again."
         ) from None
     except OSError as error:
         raise InputError(
@@ -87,9 +100,9 @@ def _require_modest_archive(path: Path, size: int) -> None:
 
 
 def _read_archive(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
-    with tempfile.TemporaryDirectory(prefix="carew-") as folder, zipfile.ZipFile(path) as archive:
+    with temporary_folder() as folder, zipfile.ZipFile(path) as archive:
         archive.extractall(folder)
-        inside = [one for one in sorted(Path(folder).rglob("*")) if not one.name.startswith(".")]
+        inside = [one for one in sorted(folder.rglob("*")) if not one.name.startswith(".")]
         shapes = {one.with_suffix("") for one in inside if one.suffix.lower() == ".shp"}
         found = {
             one.name: one

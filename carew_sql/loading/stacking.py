@@ -25,6 +25,7 @@ def stacked_files(name: str, parts: list[RawTable], wanted: Collection[str]) -> 
             return part.column(headers[key], f"the other files of {name} have it").combine_chunks()
         return pa.nulls(len(part.table), pa.string())
 
+    systems = {part.counts_from_1904 for part in parts}
     rows = [part.table["source_row"].to_numpy() for part in parts]
     starts = np.cumsum([0, *(own.max(initial=0) for own in rows)]).tolist()
     columns = [pa.concat_arrays([text(part, key) for part in parts]) for key in headers]
@@ -39,10 +40,10 @@ def stacked_files(name: str, parts: list[RawTable], wanted: Collection[str]) -> 
     ]
     return replace(
         RawTable.of(name, [*headers.values(), "source_file", "file_row"], numbered, columns),
-        uneven_rows=[
+        doubtful_rows=[
             (start + row, reason)
             for part, start in zip(parts, starts, strict=False)
-            for row, reason in part.uneven_rows
+            for row, reason in part.doubtful_rows
         ],
         numbers={
             key: pa.concat_arrays(
@@ -50,6 +51,12 @@ def stacked_files(name: str, parts: list[RawTable], wanted: Collection[str]) -> 
             )
             for key in {key for part in parts for key in part.numbers}
         },
+        meanings={
+            key: pa.concat_arrays([p.meanings.get(key, text(p, key)) for p in parts])
+            for key in {key for part in parts for key in part.meanings}
+        },
+        counts_from_1904=systems.pop() if len(systems) == 1 else None,
+        stamps=tuple(stamp for part in parts for stamp in part.stamps),
         geometry=pa.concat_arrays(shapes) if any(p.geometry is not None for p in parts) else None,
         crs=next((part.crs for part in parts if part.crs), None),
         remarks=[remark for part in parts for remark in part.remarks],

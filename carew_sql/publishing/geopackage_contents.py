@@ -11,7 +11,12 @@ from carew_sql.publishing.ownership import Listing, listing_of
 
 # GDAL deletes a replaced layer's rows from these. They hold what a user has said about the layer:
 # its metadata, the aliases and domains of its columns, and its relations.
-DESCRIPTIONS = ("gpkg_metadata", "gpkg_metadata_reference", "gpkg_data_columns", "gpkgext_relations")
+DESCRIPTIONS = (
+    "gpkg_metadata",
+    "gpkg_metadata_reference",
+    "gpkg_data_columns",
+    "gpkgext_relations",
+)
 REGISTERS = ("gpkg_contents", "gpkg_ogr_contents", "gpkg_geometry_columns", "gpkg_extensions")
 TABLES = "select name, sql from sqlite_master where type in ('table', 'view')"
 ATTACHED = "select name, tbl_name, sql from sqlite_master where type in ('index', 'trigger')"

@@ -108,8 +108,8 @@ def _fill(connection: Any, mart: Mart, name: str, table: str) -> None:
                 )
             for (heir,) in connection.execute(HEIRS, [table]):
                 raise InputError(
-                    f"{field.name} of {table} is now {kind}, and the change would empty that column "
-                    f"of {heir}, which inherits it. Run: alter table {heir} no inherit {table}."
+                    f"{field.name} of {table} is now {kind}, and the change would empty it in "
+                    f"{heir}, which inherits it. Run: alter table {heir} no inherit {table}."
                 )
             connection.execute(f"alter table {table} alter column {column} type {kind} using null")
     entries = [row for row in mart.dictionary.to_pylist() if row["table_name"] == name]

@@ -37,18 +37,29 @@ class Decisions:
         curve = {"policies": "optimal", "budget_factors": BUDGET_FACTORS, "max_gap": CURVE_GAP}
         self._call("insert into benefits", "programme_benefits", arguments | curve)
 
-        self.progress("Looking decades ahead")
-        connection.execute("create view selected_fit as from fits where is_selected")
-        ahead = given["renewal_scenarios"] | {"model": "selected_fit"}
-        try:
-            self._call("create table scenarios as", "renewal_scenarios", ahead)
-            [(shared["failure_growth"],)] = execute(connection, GROWTH)
-        except FitError as error:
-            self.warnings.append(f"There are no long-term scenarios. {error}")
+        if self.cleaned.has_laying_dates:
+            shared |= self._look_ahead(given["renewal_scenarios"])
+        else:
+            connection.execute("delete from benefits where policy = 'oldest_first'")
         self._call("create table appraised as", "rehabilitation_criteria", shared)
         self._warn(plan)
 
+    def _look_ahead(self, arguments: dict[str, Any]) -> dict[str, float]:
+        """Makes the long-term scenarios, and returns what the criteria take from them."""
+        self.progress("Looking decades ahead")
+        connection = self.cleaned.connection
+        connection.execute("create view selected_fit as from fits where is_selected")
+        arguments = arguments | {"model": "selected_fit"}
+        try:
+            self._call("create table scenarios as", "renewal_scenarios", arguments)
+        except FitError as error:
+            self.warnings.append(f"There are no long-term scenarios. {error}")
+            return {}
+        return {"failure_growth": execute(connection, GROWTH)[0][0]}
+
     def iron(self, utilnets: Utilnets, plan: Plan | None) -> None:
+        if not self.cleaned.has_laying_dates:
+            return
         self.progress("Running UtilNets")
         # What the cleaning filled in must count against the confidence.
         self.cleaned.connection.execute("""

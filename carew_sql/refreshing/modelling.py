@@ -178,11 +178,12 @@ class Modelling:
     def _backtest(self, model: Model, is_selected: bool, arguments: dict[str, Any]) -> None:
         if is_selected and self.forecast.options:
             arguments["options"] = self.forecast.options
+        rules = [rule for rule in RULES if rule != "age" or self.cleaned.has_laying_dates]
         self._execute(
             "insert into scores select model = $model and $is_selected, * "
             f"from _backtest_with_curves($model, {named(arguments)}) "
             "where model = $model or (model in $rules and model not in (select model from scores))",
-            arguments | {"model": model.name, "is_selected": is_selected, "rules": list(RULES)},
+            arguments | {"model": model.name, "is_selected": is_selected, "rules": rules},
         )
 
     def _execute(self, query: str, parameters: Any = None) -> list[tuple[Any, ...]]:

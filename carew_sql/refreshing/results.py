@@ -12,6 +12,8 @@ from carew_sql.database import damage_named
 from carew_sql.formats import FORMAT_VERSION, format_of
 from carew_sql.loading.columns import SMALL_TABLES
 from carew_sql.loading.raw import file_digest
+from carew_sql.loading.stamps import Stamp
+from carew_sql.refreshing.changes import Earlier, require_plausible_changes
 from carew_sql.refreshing.consequences import Consequences, read_network
 from carew_sql.refreshing.decisions import Decisions
 from carew_sql.refreshing.defaults import defaults_of
@@ -41,12 +43,18 @@ def loaded(config: Config, folder: Path) -> Cleaned:
 def build_results(
     config: Config, folder: Path, site: Site, steps: Steps, run: Run, force: bool
 ) -> tuple[Results, Summary]:
-    last, history = _recalled(site, steps, force)
-    with steps.timed("loading", "Loading and cleaning"):
+    last, earlier, history = _recalled(site, steps, force)
+    with steps.timed("loading", "Loading and cleaning") as loading:
+        stamps = [Stamp.of(folder / config.network.source)] if config.network else []
         cleaned = loaded(config, folder)
+        stamps += [stamp for raw in cleaned.files.values() for stamp in raw.stamps]
         run.inputs = _inputs(cleaned, config, folder)
     with cleaned.connection as connection:
+        for stamp in stamps:  # the digests are of the files as they are now
+            stamp.require_unchanged()
         last.require_no_shrinkage(run, cleaned.files.keys() - SMALL_TABLES.keys())
+        if earlier is not None:
+            loading.warnings += require_plausible_changes(earlier, last, run, cleaned)
         cleaned.builder.register("earlier_forecasts", history)
         about = {"title": [config.title], "crs": [cleaned.crs]}
         cleaned.builder.register(
@@ -66,27 +74,34 @@ def build_results(
         }
         tables["meta.defaults"] = defaults_of(cleaned, config)
         views = [*VIEWS, "weather_years"] if config.weather else VIEWS
+        loading.warnings += [
+            f"{stamp.path.name} has changed since this refresh read it, so the results are those "
+            "of the earlier export. Refresh again."
+            for stamp in stamps
+            if stamp.is_outdated
+        ]
         summary = Summary.of(cleaned, site.database, steps)
     return Results(tables, [f"main.{name}" for name in views]), summary
 
 
-def _recalled(site: Site, steps: Steps, force: bool) -> tuple[LastRun, pa.Table]:
-    """The last run and the forecasts so far. This also finds a writer before any work is done."""
+def _recalled(site: Site, steps: Steps, force: bool) -> tuple[LastRun, Earlier | None, pa.Table]:
+    """The last run, its clean tables, and the forecasts so far. This also finds a writer before
+    any work is done."""
     if not site.database.exists():
-        return LastRun(), NO_HISTORY
+        return LastRun(), None, NO_HISTORY
     with damage_named(site.database), site.reader() as connection:
         version, ours = format_of(connection, site.database), our_objects(connection)
         history = NO_HISTORY
         if "mart.forecast_history" in ours:
             history = connection.sql("from mart.forecast_history").to_arrow_table()
         if version != FORMAT_VERSION or force:
-            return LastRun(), history
-        last = LastRun.of(connection)
+            return LastRun(), None, history
+        last, earlier = LastRun.of(connection), Earlier.of(connection, set(ours))
         steps.earlier = last.steps
         for name in (name for name in ours if name.startswith("meta.step_")):
             table = connection.sql(f"from {name}").to_arrow_table()
             steps.kept[name.removeprefix("meta.step_")] = table
-    return last, history
+    return last, earlier, history
 
 
 def _build_mart(

@@ -35,6 +35,11 @@ SCHEMAS = {
 }
 
 
+def given_keys(section: dict[str, Any] | None) -> dict[str, Any]:
+    """Of a stored config. A key that a later release has added is null where it is not used."""
+    return {key: value for key, value in (section or {}).items() if value is not None}
+
+
 def now() -> str:
     return datetime.now(UTC).replace(tzinfo=None).isoformat(" ", "seconds")
 
@@ -117,7 +122,7 @@ class LastRun:
         """Fewer rows or values used is a warning sign only if they are selected as before."""
         earlier = {row["source"]: row for row in self.inputs}
         old, new = (
-            {key: json.loads(config or "{}").get(key) for key in KNOWN}
+            {key: given_keys(json.loads(config or "{}").get(key)) for key in KNOWN}
             for config in (self.config, run.config)
         )
         counts = {"row_count": "rows"}

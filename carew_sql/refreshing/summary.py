@@ -8,6 +8,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from carew_sql.cleaning import Cleaned
+from carew_sql.data_warnings import HEADLINE, data_warnings
 from carew_sql.refreshing.steps import Steps
 
 Rows = list[dict[str, Any]]
@@ -24,6 +25,8 @@ class DataSummary:
     sources: Rows  # source, file, row_count, used_count
     issues: Rows  # source, reason, action, count, first_rows, example
     remarks: list[str]  # issues that concern no one row
+    warnings: list[str] = field(default_factory=list)  # the remarks that put the results in doubt
+    headline: str | None = None  # the first of those, if most of the log is set aside
 
     @classmethod
     def of(cls, cleaned: Cleaned) -> "DataSummary":
@@ -53,7 +56,9 @@ class DataSummary:
             order by source <> 'pipes', source, action desc, count desc, reason""",
         )
         remarks = connection.sql("select detail from data_issues where source_row is null")
-        return cls(first, last, sources, issues, [detail for (detail,) in remarks.fetchall()])
+        details, warnings = [detail for (detail,) in remarks.fetchall()], data_warnings(connection)
+        warned = [detail for _, detail in warnings]
+        return cls(first, last, sources, issues, details, warned, dict(warnings).get(HEADLINE))
 
 
 @dataclass(frozen=True)
@@ -98,6 +103,6 @@ class Summary:
             top_pipes,
             top_risks,
             benefits,
-            steps.warnings,
+            data.warnings + steps.warnings,
             skipped,
         )

@@ -9,6 +9,7 @@ import jinja2
 import pyarrow as pa
 from plotly.offline import get_plotlyjs
 
+from carew_sql.data_warnings import data_warnings
 from carew_sql.publishing.mart import Mart
 from carew_sql.report.pipes import map_of, risk_matrix, table_of
 from carew_sql.resources import resource
@@ -36,6 +37,10 @@ WORDS = {
     "outside_records": "dated outside the recorded years",
     "snapped": "had only a place, and was given to the nearest pipe",
     "snapped_ambiguously": "had only a place, with several pipes near",
+    "on_excluded_pipe": "had only a place, on a pipe that is not among those counted",
+    "matched_by_address": "had only an address, on a block with one pipe",
+    "matched_by_address_ambiguously": "had only an address, which several pipes fit",
+    "address_not_matched": "had only an address, which no pipe fits",
     "installed_on": "laying date",
     "removed_on": "removal date",
     "length_m": "length",
@@ -73,6 +78,8 @@ def write(mart: Mart, path: Path, old: Path) -> None:
     benefits = stored("programme_benefits")
     scores = {row["model"]: row for row in stored("model_scores")}
     budget = next((row["annual_budget"] for row in benefits if row["policy"] != "optimal"), None)
+    warnings = data_warnings(mart.connection)
+    warned = [text for _, text in warnings]
     data = {
         "names": NAMES | {overview["model"]: "This forecast"},
         "model": overview["model"],
@@ -84,7 +91,7 @@ def write(mart: Mart, path: Path, old: Path) -> None:
         "budgets": [
             row for row in benefits if row["policy"] == "optimal" and row["cost"] is not None
         ],
-        "ageing": rows("ageing"),
+        "ageing": [] if "no_laying_dates" in dict(warnings) else rows("ageing"),
         "scenarios": stored("renewal_scenarios"),
         "map": map_of(pipes, consequences, chosen),
         "table": table_of(pipes, chosen),
@@ -103,7 +110,8 @@ def write(mart: Mart, path: Path, old: Path) -> None:
             scenarios=rows("scenario_totals", "renewal_scenarios"),
             past_scores=rows("past_scores", "forecast_scores"),
             issues=rows("issues"),
-            remarks=rows("remarks"),
+            warnings=warned,
+            remarks=[row for row in rows("remarks") if row["text"] not in warned],
             version=version("carew-sql"),
             plotly=get_plotlyjs(),
         )

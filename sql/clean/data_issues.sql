@@ -6,6 +6,10 @@ with found as (
     union all by name
     select 'failures' as source, * from window_issues
     union all by name
+    select 'failures' as source, 'kept' as action, * from log_issues
+    union all by name
+    select 'kept' as action, * from column_issues
+    union all by name
     select * from series_issues
     union all by name
     select * from loading_issues
@@ -21,4 +25,4 @@ select
     action,
     detail
 from found
-order by source <> 'pipes', source, source_row nulls first, reason, value
+order by source <> 'pipes', source, source_row nulls first, reason, value, detail

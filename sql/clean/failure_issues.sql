@@ -23,8 +23,8 @@ rows_set_aside as (
         judged.source_row,
         judged.pipe_id,
         texts.column_name,
-        texts.value,
-        if(judged.reason = 'missing_date' and value is not null, 'unreadable_date', judged.reason)
+        if(judged.reason = 'address_not_matched', addresses.address, texts.value) as value,
+        if(judged.reason = 'missing_date' and texts.value is not null, 'unreadable_date', judged.reason)
             as reason,
         'set_aside' as action,
         case judged.reason
@@ -37,6 +37,14 @@ rows_set_aside as (
             when 'no_pipe_nearby'
                 then 'It has no place, or no pipe within ' || (select snap_m from snapping)
                 || ' m was in service then.'
+            when 'on_excluded_pipe'
+                then 'It lies ' || excluded.excluded_distance_m || ' m from row ' || excluded.pipe_row
+                || ' of the pipes, which was set aside.'
+            when 'address_not_matched' then if(
+                addresses.address in (select address from address_readings),
+                'Its street is known, but no block with a pipe has that number or crossing.',
+                'It names a street that is not known.'
+            )
             when 'before_laying' then 'The pipe was laid on ' || installed_on || '.'
             when 'after_removal' then 'The pipe was removed on ' || removed_on || '.'
             when 'repeated_on_one_day' then 'Row ' || first_row || ' is used.'
@@ -44,11 +52,14 @@ rows_set_aside as (
     from judged_failures as judged
     join staged_failures as log on judged.source_row = log.source_row
     left join near_misses as near on judged.source_row = near.source_row
+    left join failures_on_excluded_pipes as excluded on judged.source_row = excluded.source_row
+    left join logged_addresses as addresses on judged.source_row = addresses.source_row
     left join failures_texts as texts
         on judged.source_row = texts.source_row
         and texts.name = case
             when judged.reason in ('missing_pipe_id', 'no_pipe_nearby', 'unknown_pipe') then 'pipe_id'
-            when judged.reason <> 'excluded_by_where' then 'failed_on'
+            when judged.reason not in ('excluded_by_where', 'on_excluded_pipe', 'address_not_matched')
+                then 'failed_on'
         end
     where judged.reason is not null
 ),
@@ -59,7 +70,7 @@ values_changed as (
         judged.pipe_id,
         texts.column_name,
         texts.value,
-        if(texts.is_read, 'year_only', 'unreadable_' || texts.name) as reason,
+        if(texts.is_read, if(is_year_only, 'year_only', 'month_only'), 'unreadable_' || texts.name) as reason,
         if(texts.is_read, 'filled', 'ignored') as action,
         if(texts.is_read, 'Taken as ' || judged.failed_on || '.', null) as detail
     from judged_failures as judged
@@ -67,7 +78,7 @@ values_changed as (
     where
         judged.reason is null
         and texts.value is not null
-        and (not texts.is_read or (texts.name = 'failed_on' and judged.is_year_only))
+        and (not texts.is_read or (texts.name = 'failed_on' and judged.is_day_unknown))
 ),
 
 snapped as (
@@ -80,6 +91,25 @@ snapped as (
         || coalesce(', and ' || rival_id || ' ' || rival_distance_m || ' m.', '.') as detail
     from snapped_failures as snapped
     semi join failures on snapped.source_row = failures.source_row
+),
+
+addressed as (
+    select
+        source_row,
+        addressed.pipe_id,
+        address as value,
+        if(pipe_count = 1, 'matched_by_address', 'matched_by_address_ambiguously') as reason,
+        'filled' as action,
+        'The block fits as ' || fit || if(is_respelt, ', with one letter of the street corrected.', '.')
+        || if(
+            pipe_count = 1,
+            ' It has one pipe.',
+            ' Of the ' || pipe_count || ' pipes that fit, this is the longest in service that day'
+            || if(is_likeliest, ' among those most like the log''s material and diameter.', '.')
+        ) as detail
+    from addressed_failures as addressed
+    join logged_addresses using (source_row)
+    semi join failures using (source_row)
 )
 
 select * from rows_set_aside
@@ -87,6 +117,8 @@ union all by name
 select * from values_changed
 union all by name
 select * from snapped
+union all by name
+select * from addressed
 union all by name
 select
     'ids_nearly_match' as reason,

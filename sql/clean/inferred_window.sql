@@ -41,7 +41,11 @@ recorded_years as (
 days as (
     select
         if(is_year_only, make_date(year(failed_on), 1, 1), failed_on) as first_on,
-        if(is_year_only, make_date(year(failed_on), 12, 31), failed_on) as last_on,
+        case
+            when is_year_only then make_date(year(failed_on), 12, 31)
+            when is_month_only then greatest(least(last_day(failed_on), current_date), failed_on)
+            else failed_on
+        end as last_on,
         (failed_on - min(failed_on) over ()) * failures_per_year / 365.25 as due_before,
         (max(failed_on) over () - failed_on) * failures_per_year / 365.25 as due_after,
         due_before / 20 - sum(failure_count) over (order by failed_on) + failure_count as lack_before,

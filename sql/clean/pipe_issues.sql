@@ -37,7 +37,10 @@ cells as (
         on texts.source_row = typed.source_row
         and texts.name = 'length_m'
         and typed.measured_length_m is not null
-    where not texts.is_read or rejected.source_row is not null
+    where
+        (not texts.is_read or rejected.source_row is not null)
+        -- One remark tells of an inventory with no dates at all.
+        and (texts.name <> 'installed_on' or (select count(installed_on) > 0 from checked_pipes))
 ),
 
 values_changed as (

@@ -9,6 +9,9 @@ select
 from judged_failures as judged
 join failures_others on judged.source_row = failures_others.source_row
 where
-    judged.reason in ('missing_pipe_id', 'no_pipe_nearby', 'unknown_pipe', 'before_laying', 'after_removal')
-    and (judged.source_row = judged.first_row or judged.pipe_id is null or judged.is_year_only)
+    judged.reason in (
+        'missing_pipe_id', 'no_pipe_nearby', 'on_excluded_pipe', 'address_not_matched', 'unknown_pipe',
+        'before_laying', 'after_removal'
+    )
+    and (judged.source_row = judged.first_row or judged.pipe_id is null or judged.is_day_unknown)
 order by judged.source_row

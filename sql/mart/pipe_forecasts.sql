@@ -22,14 +22,14 @@ select
     pipes.diameter_mm, -- The pipe's diameter.
     pipes.material, -- The pipe's material.
     pipes.installed_on, -- When it was laid; see data_issues for a date filled in.
-    greatest(forecasts.period_from - pipes.installed_on, 0)
+    if(pipes.installed_on is null, null, greatest(forecasts.period_from - pipes.installed_on, 0))
     / 365.25 as age_years, -- Its age when the period starts.
     coalesce(history.failure_count, 0) as past_failure_count, -- Its failures in the records.
     history.last_failed_on, -- The latest of those.
     pipe_reasons.reasons, -- What most sets its rate apart, each as a factor on a typical pipe's.
     forecasts.notes -- Any assumption or bound that this forecast rests on.
 from forecasts
-join pipes on forecasts.pipe_id = pipes.pipe_id
+join mart.pipes as pipes on forecasts.pipe_id = pipes.pipe_id
 join pipe_reasons on pipes.pipe_id = pipe_reasons.pipe_id
 left join history on pipes.pipe_id = history.pipe_id
 where forecasts.is_selected

@@ -4,7 +4,8 @@ select
     material, -- Its material, in upper case.
     diameter_mm, -- Its diameter.
     length_m, -- Its length.
-    installed_on, -- When it was laid; see data_issues for a date filled in.
+    if((select count(installed_on) from checked_pipes) > 0, installed_on, null)
+        as installed_on, -- When it was laid; see data_issues for a date filled in. Null if no pipe has one.
     removed_on, -- Its last day in service; null if it has none.
     pipe_id in (select pipe_id from forecasts) as is_forecast, -- Whether it is in service in the forecast.
     x, -- The easting of a point on it, in the CRS of the table overview.

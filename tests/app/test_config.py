@@ -8,7 +8,7 @@ MISTAKES = [
     ("[pipes]\n", "databse = 'x'\n[pipes]\n", 'unknown key "databse". Did you mean "database"'),
     ('source = "breaks', 'sorce = "breaks', r'"sorce" under \[failures\]. Did you mean "source"'),
     ("diameter_mm =", "diamter_mm =", 'Did you mean "diameter_mm"'),
-    ("installed_on =", "born =", "lacks installed_on"),
+    ("failed_on =", "broke =", "lacks failed_on"),
     ("material =", "length_ft =", "both length_m and length_ft"),
     ("material =", "'my zone' =", "cannot name a column"),
     ("material =", "x =", "only one of x and y"),

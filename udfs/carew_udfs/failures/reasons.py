@@ -127,11 +127,13 @@ def _fact(subject: str, pipes: Records, choice: Choice, part: Floats) -> Callabl
     name = subject.removesuffix(" group")
     value = value_of(name if name in choice.used else "material")
     counts = totals["failure_count"]
+    # An inventory with no laying dates has one assumed year, which is no fact about a pipe.
+    has_ages = int(np.ptp(pipes.everyone().totals["laying_year"]) > 0)
     phrases: dict[str, Callable[[int], str]] = {
         OWN_RECORD: lambda pipe: (
             f"{counts[pipe] or 'no'} past failure{'s' * int(counts[pipe] != 1)}"
         ),
-        COHORT: lambda pipe: f"{value(pipe)} laid in {totals['laying_year'][pipe]}",
+        COHORT: lambda pipe: value(pipe) + has_ages * f" laid in {totals['laying_year'][pipe]}",
         "length": lambda pipe: (
             f"{totals['length_m'][pipe]:.0f} m long"
             if totals["length_m"][pipe] >= SHORTEST_M
@@ -139,7 +141,9 @@ def _fact(subject: str, pipes: Records, choice: Choice, part: Floats) -> Callabl
         ),
         "diameter_mm": lambda pipe: f"{value(pipe)} mm wide",
         SURROUNDINGS: lambda pipe: f"{amount(pipe)} failures nearby",
-        f"{BATCH} group": lambda pipe: f"{amount(pipe)} failures on like pipes laid that year",
+        f"{BATCH} group": lambda pipe: (
+            f"{amount(pipe)} failures on like pipes{' laid that year' * has_ages}"
+        ),
     }
     if subject != name:
         phrases.setdefault(subject, lambda pipe: f"{amount(pipe)} failures in {name} {value(pipe)}")

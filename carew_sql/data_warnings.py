@@ -1,0 +1,30 @@
+"""The remarks in `data_issues` that put the results in doubt, and so are shown as warnings."""
+
+from duckdb import DuckDBPyConnection
+
+HEADLINE = "most_set_aside"
+REASONS = (  # from the gravest
+    HEADLINE,
+    "doubtful_join",
+    "all_pipes_failed",
+    "no_laying_dates",
+    "other_kinds_of_rows",
+    "far_from_pipes",
+    "outside_crs",
+    "unknown_crs",
+    "crs_inferred",
+    "web_mercator_length",
+    "unusual_length",
+    "unusual_diameter",
+    "length_set_aside",
+    "empty_column",
+    "mostly_missing",
+    "implausible_column",
+)
+
+
+def data_warnings(connection: DuckDBPyConnection) -> list[tuple[str, str]]:
+    """The reason and the detail of each, from the gravest."""
+    remarks = connection.sql("select reason, detail from data_issues where source_row is null")
+    found = [(reason, detail) for reason, detail in remarks.fetchall() if reason in REASONS]
+    return sorted(found, key=lambda remark: REASONS.index(remark[0]))

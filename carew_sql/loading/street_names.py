@@ -1,0 +1,148 @@
+"""Reads addresses and crossings, and finds their streets among the known ones."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
+
+# Each line is one word, in its short form and then in its others.
+TYPES = """
+    st street str saint strasse straat; rd road; ave avenue av avenida avda; dr drive drv;
+    blvd boulevard bd boul; cres crescent cr crs; ct court crt; pl place plc; ln lane;
+    pkwy parkway pky; hwy highway; cir circle circ; ter terrace terr tce; trl trail tr; sq square;
+    way wy; cl close; gdns gardens; gr grove grv; hts heights; pde parade; gate; row; walk; mews;
+    rue; ch chemin; calle; weg; via; aly alley; expy expressway; rte route; cv cove; loop"""
+DIRECTIONS = """
+    n north nord; s south sud; e east est; w west ouest; ne northeast; nw northwest;
+    se southeast; sw southwest"""
+OTHERS = """
+    mt mount; ft fort; 1 first; 2 second; 3 third; 4 fourth; 5 fifth; 6 sixth; 7 seventh;
+    8 eighth; 9 ninth; 10 tenth; 11 eleventh; 12 twelfth"""
+
+
+def _short_forms(words: str) -> dict[str, str]:
+    return {form: line.split()[0] for line in words.split(";") for form in line.split()}
+
+
+SHORT = _short_forms(f"{TYPES};{DIRECTIONS};{OTHERS}")
+IS_TYPE, IS_DIRECTION = (set(_short_forms(words).values()) for words in (TYPES, DIRECTIONS))
+
+NUMBER = r"(\d{1,6})(?: ?[a-z]\b| 1/2| bis)?(?: ?(?:-|/|&|to) ?\d+[a-z]?)?"
+PREAMBLE = re.compile(
+    r"^(?:(?:in front of|front of|ifo|opp(?:osite)?|near|nr|outside|o/s|across from|adj(?:acent)?"
+    r"(?: to)?|rear of|at|no|(?:[ns][ew] )?corner of|cnr|intersection of)\b\.? ?|# ?"
+    r"|(?:unit|apt|flat|suite) ?#?\w+ ?[,-]? ?)+"
+)
+UNIT = re.compile(r" (?:(?:unit|apt|suite)\b|#).*| ?\(.*")
+NUMBER_FIRST = re.compile(rf"{NUMBER},? (?P<block>(?:block|blk)(?: of)? )?(?P<street>.+)")
+NUMBER_LAST = re.compile(rf"(?P<street>.+?),? ?{NUMBER}")
+BETWEEN = re.compile(r"(.+?),? (?:between|btwn?|b/w|from) (.+?) (?:and|&|to) (.+)")
+CROSSING = re.compile(
+    r" ?[&@/] ?| (?:and|at|x|near|[nsew]/o|(?:north|south|east|west) of|et|ecke) "
+)
+
+
+def _plain(text: str) -> str:
+    """In lower case, with no accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def street_key(name: str) -> str:
+    """The same for the usual spellings of one street: "St. Mary's Road" is "st marys rd"."""
+    text = re.sub(r"(?<=\w)(strasse|str)\b", " st", re.sub(r"['’]", "", _plain(name)))
+    words = (re.sub(r"^0*(\d+?)(st|nd|rd|th)?$", r"\1", w) for w in re.findall(r"[^\W_]+", text))
+    key = " ".join(SHORT.get(word, word) for word in words)
+    return re.sub(r"\b([ns]) ([ew])$", r"\1\2", key)
+
+
+def _parts(key: str) -> tuple[str, frozenset[str]]:
+    """A street's own name, and the words for its type and direction around that."""
+    words, extras = key.split(), set()
+    for end, kinds in ((-1, IS_DIRECTION), (-1, IS_TYPE), (0, IS_DIRECTION), (0, IS_TYPE - {"st"})):
+        if len(words) > 1 and words[end] in kinds:
+            extras.add(words.pop(end))
+    return "".join(words), frozenset(extras)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to take an address. The streets are keys of known streets."""
+
+    street: str
+    house_number: int | None = None
+    cross_street: str | None = None
+    other_cross_street: str | None = None
+    is_respelt: bool = False
+
+
+class Streets:
+    """The known streets."""
+
+    def __init__(self, keys: Iterable[str]) -> None:
+        self.keys = set(keys)
+        self.by_name: dict[str, dict[str, frozenset[str]]] = defaultdict(dict)
+        for key in sorted(self.keys):
+            name, extras = _parts(key)
+            self.by_name[name][key] = extras
+        self.names = list(self.by_name)
+        self.found: dict[tuple[str, bool], list[str]] = {}
+
+    def named(self, text: str, may_respell: bool) -> list[str]:
+        """Those that a text may mean. It may leave out a type or a direction, but not give another.
+        Respelling allows one wrong letter, if that leads to only one name."""
+        if (text, may_respell) not in self.found:
+            self.found[text, may_respell] = self._named(street_key(text), may_respell)
+        return self.found[text, may_respell]
+
+    def _named(self, key: str, may_respell: bool) -> list[str]:
+        if key in self.keys:
+            return [key]
+        name, extras = _parts(key)
+        if name not in self.by_name and may_respell and len(name) > 4 and name.isalpha():
+            near = process.extract(name, self.names, scorer=OSA.distance, score_cutoff=1, limit=2)
+            name = near[0][0] if len(near) == 1 else name
+        others = self.by_name.get(name, {})
+        return [other for other, own in others.items() if extras <= own or own <= extras]
+
+    def readings(self, address: str) -> list[Reading]:
+        """Those of the likeliest form that names a known street, spelt rightly if possible."""
+        for may_respell in (False, True):
+            for street, number, *crossed in _forms(address):
+                streets = self.named(street, may_respell)
+                first, second = (self._crossed(text, may_respell) for text in crossed)
+                found = [
+                    Reading(own, number, cross, other, may_respell)
+                    for own in streets
+                    for cross in first
+                    for other in second
+                ]
+                if found:
+                    return found
+        return []
+
+    def _crossed(self, text: str | None, may_respell: bool) -> list[str | None]:
+        return [None] if text is None else list(self.named(text, may_respell))
+
+
+def _forms(address: str) -> Iterator[tuple[str, int | None, str | None, str | None]]:
+    """The street, house number and two cross streets that it may hold, from the likeliest."""
+    whole = UNIT.sub("", PREAMBLE.sub("", _plain(address)))
+    parts = re.split(r" ?[,;] ?| - ", whole)
+    # What follows a comma is mostly the town, and what goes before one may be a building.
+    for text in dict.fromkeys((whole, *parts, " ".join(parts[:2]))):
+        yield text, None, None, None  # as "Highway 7" and "12 Mile Rd" are streets
+        if found := BETWEEN.fullmatch(text):
+            yield found[1], None, found[2], found[3]
+        if found := NUMBER_FIRST.fullmatch(text):
+            number = int(found[1]) + 50 * bool(found["block"] and int(found[1]) % 100 == 0)
+            yield found["street"], number or None, None, None
+            yield CROSSING.split(found["street"])[0], number or None, None, None
+        if len(streets := CROSSING.split(text)) == 2:
+            yield streets[0], None, streets[1], None
+        if found := NUMBER_LAST.fullmatch(text):
+            yield found["street"], int(found[2]) or None, None, None

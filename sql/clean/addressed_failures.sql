@@ -1,0 +1,42 @@
+-- One row per failure that was not placed otherwise, and whose address fits a block: its pipe.
+-- Of the pipes that fit, those of the material and diameter that the log gives come first, then
+-- those in service that day, then the longest. Where under a quarter of their length was in service,
+-- the main has since been replaced, and its failure is not given to a stub that remains.
+with candidates as (
+    select
+        log.source_row,
+        blocks.is_respelt,
+        blocks.fit,
+        pipes.pipe_id,
+        pipes.length_m,
+        pipes.installed_on <= periods.latest_on
+        and coalesce(pipes.removed_on >= periods.earliest_on, true) as is_in_service,
+        coalesce(pipes.material = log.material, false)::int
+        + coalesce(abs(pipes.diameter_mm - log.diameter_mm) < 0.05 * pipes.diameter_mm, false)::int
+            as likeness
+    from logged_addresses as log
+    anti join snapped_failures using (source_row)
+    anti join failures_on_excluded_pipes using (source_row)
+    join failure_periods as periods using (source_row)
+    join address_blocks as blocks using (address)
+    join block_pipes using (block)
+    join pipes on block_pipes.pipe_row = pipes.source_row
+),
+
+weighed as (
+    select
+        *,
+        count(*) over (partition by source_row) as pipe_count,
+        min(likeness) over (partition by source_row) < likeness as is_likeliest,
+        coalesce(sum(length_m) filter (is_in_service) over alike, 0) < sum(length_m) over alike / 4
+            as is_replaced
+    from candidates
+    window alike as (partition by source_row, likeness)
+)
+
+select source_row, pipe_id, pipe_count, fit, is_respelt, is_likeliest
+from weighed
+qualify row_number() over (
+    partition by source_row
+    order by likeness desc, is_in_service <> is_replaced desc, length_m desc, pipe_id
+) = 1
