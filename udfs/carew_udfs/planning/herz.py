@@ -11,7 +11,9 @@ import numpy as np
 from scipy import optimize
 
 from carew_udfs.arrays import Bools, Floats
-from carew_udfs.errors import InputError
+from carew_udfs.errors import FitError, InputError
+
+MOST_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -72,4 +74,16 @@ def fitted(entry: Floats, leaving: Floats, is_removed: Bools, resistance: float)
         )
 
     start = [np.log(0.05), np.median(leaving[is_removed]) / 100 + 0.3]
-    return curve(optimize.minimize(loss, start, method="Nelder-Mead", bounds=[(-9, 0), (-3, 5)]).x)
+    found = optimize.minimize(
+        loss,
+        start,
+        method="Nelder-Mead",
+        bounds=[(-9, 0), (-3, 5)],
+        options={"maxiter": MOST_STEPS},
+    )
+    if not (found.success and np.isfinite(found.fun)):
+        raise FitError(
+            f"The search for the Herz curve of {is_removed.sum():,} removals did not converge. "
+            "Check the dates of laying and removal, or choose another resistance_years."
+        )
+    return curve(found.x)

@@ -10,6 +10,7 @@ from typing import Any
 from scipy import optimize
 
 STANDARD_OUTPUT = 1
+INFEASIBLE = 2  # the only status that proves there to be no solution. With the others, it gave up
 _redirecting = Lock()
 
 

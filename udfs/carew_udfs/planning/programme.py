@@ -8,16 +8,17 @@ from scipy import optimize, sparse
 
 from carew_udfs.arrays import Bools, Floats, Ints
 from carew_udfs.errors import InputError
-from carew_udfs.planning.highs import milp
+from carew_udfs.planning.highs import INFEASIBLE, milp
 from carew_udfs.planning.knapsack import Choice, Knapsack
 
 Policy = Callable[[Knapsack], Choice]
 NOT_CHOSEN = -1
 MOST_MISSES = 5000
+NODE_LIMIT = 2000  # and not a time limit, so that the answer is the same on any machine
 
 
 class Unaffordable(InputError):
-    """The pipes that must be done cost more than the budgets."""
+    """No schedule within the budgets was found for the pipes that must be done."""
 
 
 @dataclass(frozen=True)
@@ -87,18 +88,18 @@ class Candidates:
                 optimize.LinearConstraint(once, 1, 1),
                 optimize.LinearConstraint(sparse.eye_array(len(own), size) - opened, ub=0),
             ],
-            options={"mip_rel_gap": 0.05, "node_limit": 2000},
+            options={"mip_rel_gap": 0.05, "node_limit": NODE_LIMIT},
         )
         if found.x is None:
-            raise self._unaffordable(required, least, project, budgets)
+            raise self._unaffordable(required, least, project, budgets, found.status == INFEASIBLE)
         taken = found.x[: len(own)] > 0.5
         due[required[pipe[taken]]] = year[taken]
         return due
 
     def _unaffordable(
-        self, required: Ints, least: Floats, project: Ints, budgets: Floats
+        self, required: Ints, least: Floats, project: Ints, budgets: Floats, is_proven: bool
     ) -> InputError:
-        """Names the smallest group of pipes that is plainly too dear."""
+        """Names the smallest group of pipes that is plainly too dear, if there is one."""
         cheapest, is_possible = least.min(axis=1), np.isfinite(least)
         groups = [(np.arange(len(required)) == cheapest.argmax(), "in any one year", budgets.max())]
         for year, possible in enumerate(is_possible.T):
@@ -116,7 +117,13 @@ class Candidates:
             if cost > money:
                 break
         else:
-            reason = f"cannot be fitted into years of at most {budgets.max():,.0f} each"
+            years = f"years of at most {budgets.max():,.0f} each"
+            reason = (
+                f"cannot be fitted into {years}"
+                if is_proven
+                else f"may fit into {years}, but so tightly that the solver gave up before it "
+                "found a schedule or ruled one out"
+            )
         dearest = required[members][np.argsort(-cheapest[members], kind="stable")]
         shown = ", ".join(self.names(dearest[:5])) + (
             f" and {len(dearest) - 5} more" if len(dearest) > 5 else ""
