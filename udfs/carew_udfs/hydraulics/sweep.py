@@ -67,27 +67,36 @@ class Sweep:
         self, task: Callable[[Solver, Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
         """In order. A task boils its solutions down where they are solved, so it must pickle."""
-        for done, result in enumerate(self._results(task, items), 1):
+        done = 0
+
+        def watch() -> None:
             self.watch(done, len(items))
+
+        for result in self._results(task, items, watch):
+            done += 1
+            watch()
             yield result
 
     def _results(
-        self, task: Callable[[Solver, Item], Result], items: Sequence[Item]
+        self,
+        task: Callable[[Solver, Item], Result],
+        items: Sequence[Item],
+        watch: Callable[[], None],
     ) -> Iterator[Result]:
         if self.scheduler is not None:
             from carew_udfs.hydraulics.cluster import on_cluster
 
-            yield from on_cluster(self.scheduler, self.setup, task, items)
+            yield from on_cluster(self.scheduler, self.setup, task, items, watch)
         elif isinstance(self.solver, EpanetSolver):  # it holds the interpreter's lock
             yield from (task(self.solver, item) for item in items)
         else:
             threads = self.threads or _cores()
             with ThreadPoolExecutor(threads) as pool:
                 futures = (pool.submit(task, self.solver, item) for item in items)
-                yield from (future.result() for future in ahead(futures, 3 * threads))
+                yield from (future.result() for future in _ahead(futures, 3 * threads))
 
 
-def ahead(futures: Iterable[Any], count: int) -> Iterator[Any]:
+def _ahead(futures: Iterable[Any], count: int) -> Iterator[Any]:
     """The same futures, with so many more already started. Results then cannot pile up."""
     started: deque[Any] = deque()
     try:
