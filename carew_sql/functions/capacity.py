@@ -9,6 +9,7 @@ from carew_udfs.arrays import Floats, Ints
 from carew_udfs.errors import InputError, require
 from carew_udfs.hydraulics import form
 from carew_udfs.hydraulics.network import Network, link_table
+from carew_udfs.hydraulics.solver import HIGHEST_M
 from carew_udfs.hydraulics.sweep import Sweep
 from pydantic import BeforeValidator, Field
 from scipy import special
@@ -49,11 +50,13 @@ def capacity_reliability(nodes: Ids | None = None, **arguments: Any) -> Result:
         chosen = junctions(nodes, sweep.snapshot.network)
         found = [row for batch in sweep.map(task, _batches(sweep, chosen)) for row in batch]
     beta, steps = np.array(found).reshape(-1, 2).T
+    pressure = sweep.solver.intact.pressure_m[0, chosen]
     return {
         "node_id": sweep.snapshot.network.node_names(chosen),
         "beta": beta,
         "reliability": special.ndtr(beta),
-        "mean_pressure_m": sweep.solver.intact.pressure_m[0, chosen],
+        # A lower one is that of a fixed demand drawn through a valve that will not pass it.
+        "mean_pressure_m": np.where(pressure > -HIGHEST_M, pressure, np.nan),
         "is_beyond_search": np.abs(beta) == form.LARGEST_BETA,
         "converged": ~np.isnan(beta),
         "iterations": steps,

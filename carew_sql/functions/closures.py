@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from carew_udfs.arrays import Floats
+from carew_udfs.arrays import Bools, Floats
 from carew_udfs.errors import InputError, require
 from carew_udfs.hydraulics import relnet
+from carew_udfs.hydraulics.controls import always_shut
 from carew_udfs.hydraulics.criticality import Supply, criticality, delivered
 from carew_udfs.hydraulics.network import LINK_KINDS, Network
 from carew_udfs.hydraulics.segments import Segments, own_valves
@@ -16,7 +17,7 @@ from carew_udfs.hydraulics.sweep import Sweep
 from carew_sql.arguments import Ids
 from carew_sql.functions import Result
 from carew_sql.functions.networks import solved_state
-from carew_sql.inputs.network_tables import positions, pressures_of
+from carew_sql.inputs.network_tables import ids_of, positions, pressures_of
 from carew_sql.inputs.saved_network import source_of
 from carew_sql.inputs.sweeps import Hydraulics
 from carew_sql.inputs.tables import UserTable
@@ -77,16 +78,16 @@ def closure_impact(links: Ids, **arguments: Any) -> Result:
     }
 
 
-def _segments(network: Network, valves: pa.Table | None) -> Segments:
+def _segments(network: Network, is_always_shut: Bools, valves: pa.Table | None) -> Segments:
     if valves is None:
         if not len(own := own_valves(network)):
             raise InputError(
                 "The model has no valves of its own. Pass a table of link_id and node_id as valves."
             )
-        return Segments.of(network, own)
+        return Segments.of(network, own, is_always_shut)
     table = UserTable("valves", valves)
-    links = positions(table.ids("link_id").to_pylist(), network.link_ids, "link")
-    nodes = positions(table.ids("node_id").to_pylist(), network.node_ids, "node")
+    links = positions(ids_of(table, "link_id"), network.link_ids, "link")
+    nodes = positions(ids_of(table, "node_id"), network.node_ids, "node")
     for link, node in zip(links, nodes, strict=True):
         if node not in network.ends[link]:
             ends = " and ".join(network.node_ids[end] for end in network.ends[link])
@@ -94,13 +95,14 @@ def _segments(network: Network, valves: pa.Table | None) -> Segments:
                 f"A valve on link {network.link_ids[link]} is next to node "
                 f"{network.node_ids[node]}, but that link joins {ends}. Correct its node_id."
             )
-    return Segments.of(network, np.unique(np.array([links, nodes], np.int64).T, axis=0))
+    listed = np.unique(np.array([links, nodes], np.int64).T, axis=0)
+    return Segments.of(network, listed, is_always_shut)
 
 
 def valve_segments(network: pa.Table, valves: pa.Table | None) -> Result:
     with source_of(network).project() as project:
         model = Network.of(project)
-    segments = _segments(model, valves)
+        segments = _segments(model, always_shut(project), valves)
     return {
         "segment_id": np.append(segments.of_link, segments.of_node) + 1,
         "link_id": [*model.link_ids, *[None] * len(model.node_ids)],
@@ -111,7 +113,7 @@ def valve_segments(network: pa.Table, valves: pa.Table | None) -> Result:
 def segment_valves(network: pa.Table, valves: pa.Table | None) -> Result:
     with source_of(network).project() as project:
         model = Network.of(project)
-    segments = _segments(model, valves)
+        segments = _segments(model, always_shut(project), valves)
     segment, valve = segments.boundaries()
     order = np.lexsort([valve, segment])
     return {
@@ -123,7 +125,7 @@ def segment_valves(network: pa.Table, valves: pa.Table | None) -> Result:
 
 def segment_criticality(valves: pa.Table | None, **arguments: Any) -> Result:
     with Hydraulics(**arguments).sweep() as sweep:
-        segments = _segments(sweep.snapshot.network, valves)
+        segments = _segments(sweep.snapshot.network, sweep.snapshot.is_always_shut, valves)
         table = criticality(sweep, segments.scenarios())
     snapshot = sweep.snapshot
     is_served = snapshot.network.is_junction & ~sweep.solver.intact.is_cut_off[0]

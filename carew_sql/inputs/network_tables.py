@@ -35,10 +35,20 @@ def junctions(wanted: list[str] | None, network: Network) -> Ints:
     return positions(wanted, network.node_ids[: network.is_junction.sum()], "junction")
 
 
+def ids_of(table: UserTable, key: str) -> list[str]:
+    ids = table.ids(key)
+    if ids.null_count:
+        raise InputError(
+            f'The column "{key}" of the {table.role} table is null in {ids.null_count:,} of its '
+            f"{len(ids):,} rows. Fill them in or filter them out."
+        )
+    return list(ids.to_pylist())
+
+
 def rows_of(table: UserTable, key: str, ids: list[str], kind: str) -> Ints:
     """The position among `ids` of each row. Each may have one row at most."""
-    names = table.ids(key).to_pylist()
-    if unknown := sorted(set(map(str, set(names) - _by_id(ids).keys()))):
+    names = ids_of(table, key)
+    if unknown := sorted(set(names) - _by_id(ids).keys()):
         raise InputError(
             f"The {table.role} table has ids that are no {kind} of the network, "
             f'such as "{unknown[0]}" ({len(unknown)} in all). Correct them, or filter them out.'

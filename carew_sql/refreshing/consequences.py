@@ -16,7 +16,8 @@ SETTINGS = {"minimum_pressure_m", "required_pressure_m", "at_hour", "elevated_no
 
 
 def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
-    """Load the model and check its tables, so that a mistake shows before any fit."""
+    """Load the model and check its tables, so that a mistake shows before any fit. Its notes
+    join the remarks on the data, which a check shows as well as a refresh."""
     from carew_sql.inputs.saved_network import network_row
 
     path, connection = folder / network.source, cleaned.connection
@@ -29,6 +30,13 @@ def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
     texts = {name: pa.array([row[name]], pa.string()) for name in ("notes", "adjustments")}
     cleaned.builder.register("given_network", pa.table({k: [v] for k, v in row.items()} | texts))
     cleaned.builder.build("network")
+    execute(
+        connection,
+        """insert into data_issues by name
+        select 'network' as source, 'model_note' as reason, 'kept' as action,
+            name || ': ' || unnest(string_split(notes, chr(10))) as detail
+        from network""",
+    )
     settings = network.model_dump(include=SETTINGS)
     execute(connection, "create table links as from network_links()")
     execute(
@@ -146,8 +154,4 @@ class Consequences:
             query = f"select count(*), min(#1) from {rows}"
             [(count, first_id)] = execute(self.cleaned.connection, query)
             warnings += [sentence.format(f"{count:,}", first_id)] * (count > 0)
-        return warnings + [
-            note
-            for (note,) in execute(self.cleaned.connection, "select notes from network")
-            if note
-        ]
+        return warnings

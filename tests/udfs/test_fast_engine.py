@@ -100,7 +100,8 @@ def test_the_pairs_that_disconnect_are_those_of_brute_force(seed):
     links, nowhere = np.arange(len(network.link_ids)), np.zeros(len(network.node_ids), bool)
 
     def wet(*closed):
-        return network.reached(~network.is_junction, ~np.isin(links, closed), nowhere)
+        is_open = ~np.isin(links, closed)
+        return network.reached(~network.is_junction, is_open, model.snapshot.is_two_way, nowhere)
 
     expected = {
         pair for pair in combinations(links, 2) if (wet(pair[0]) & wet(pair[1]) & ~wet(*pair)).any()

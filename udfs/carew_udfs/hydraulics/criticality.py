@@ -13,6 +13,8 @@ from carew_udfs.hydraulics.solver import Scenario, Solutions, Solver
 from carew_udfs.hydraulics.sweep import Sweep
 
 Supply = Callable[[Solutions, Solutions], Floats]  # of each solution, given the intact one
+# A smaller supply is lost in the solver's tolerance and the seepage through closed links.
+LEAST_SUPPLIED_SHARE, LEAST_SUPPLY_LPS = 1e-3, 0.01
 
 
 def delivered(found: Solutions, intact: Solutions) -> Floats:
@@ -49,10 +51,12 @@ def criticality(
     under that pressure are counted.
     """
     [total] = supply(sweep.solver.intact, sweep.solver.intact)
-    if total <= 0:
+    demand = sweep.snapshot.loads.demand_lps.clip(0).sum()
+    if total <= max(LEAST_SUPPLIED_SHARE * demand, min(LEAST_SUPPLY_LPS, demand / 2)):
         raise InputError(
-            "The intact network delivers no water at this hour, so no link is critical. "
-            "Check its demands, at_hour and minimum_pressure_m."
+            f"The intact network delivers no water at this hour, or next to none ({total:.3f} of "
+            f"the {demand:,.3f} L/s in demand), so no link is critical. Check its demands, "
+            "diameters, units and tank levels, and at_hour and minimum_pressure_m."
         )
     batches = [scenarios[rows] for rows in sweep.batches(len(scenarios))]
     parts = [np.zeros((0, 4)), *sweep.map(partial(_losses, supply, required_m), batches)]

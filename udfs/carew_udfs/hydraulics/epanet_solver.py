@@ -1,5 +1,6 @@
 """Solves scenarios on EPANET itself: the reference engine."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
@@ -13,6 +14,7 @@ from carew_udfs.arrays import Bools, Floats, Ints, sum_by
 from carew_udfs.errors import InputError
 from carew_udfs.hydraulics.crests import Crests
 from carew_udfs.hydraulics.network import components
+from carew_udfs.hydraulics.power_pumps import power_pumps, restart, stalled
 from carew_udfs.hydraulics.project import Project
 from carew_udfs.hydraulics.snapshot import CLOSED, Loads, Snapshot, set_level
 from carew_udfs.hydraulics.solver import HIGHEST_M, Demand, Scenario, Solutions
@@ -37,9 +39,9 @@ class EpanetSolver:
         self.loads, handle = snapshot.loads, project.handle
         self.lock = Lock()
         self.pressure_controls: dict[int, list[int]] = {}
-        for control in range(1, project.count(en.CONTROLCOUNT) + 1):
-            link = en.getcontrol(handle, control)[1] - 1
-            self.pressure_controls.setdefault(link, []).append(control)
+        for number, control in enumerate(snapshot.controls, 1):
+            self.pressure_controls.setdefault(control.link - 1, []).append(number)
+        self.is_two_way = snapshot.is_two_way
 
         project.set_demand(demand.minimum_pressure_m, demand.required_pressure_m, demand.is_fixed)
         en.setoption(handle, en.UNBALANCED, -1)
@@ -73,7 +75,12 @@ class EpanetSolver:
         with self.lock, ExitStack() as changes:
             self._load(self.snapshot.loads)
             self._solve_row(closed, found, 0, changes)
-            return found, (self.project.links(en.STATUS) > 0)[: len(self.snapshot.is_shut)]
+            snapshot, is_open = self.snapshot, self.project.links(en.STATUS) > 0
+            # EPANET calls a stalled pump open or closed, as it happens. It is switched on.
+            for pump in stalled(self.project, power_pumps(self.project)):
+                start, end = snapshot.network.ends[pump]
+                is_open[pump] |= not (snapshot.is_empty[start] or snapshot.is_full[end])
+            return found, is_open[: len(snapshot.is_shut)]
 
     def _load(self, loads: Loads) -> None:
         project, old = self.project, self.loads
@@ -95,12 +102,11 @@ class EpanetSolver:
         project, snapshot, demand = self.project, self.snapshot, self.loads.demand_lps
         for link in closed:
             changes.enter_context(self._failed(link))
-        is_open = ~snapshot.is_shut
+        is_open, is_two_way = ~snapshot.is_shut, self.is_two_way
         if self.pressure_controls and self._run(closed):
-            for link in self.pressure_controls:
-                is_open[link] = en.getlinkvalue(project.handle, link + 1, en.PUMP_STATE) != CLOSED
+            is_open, is_two_way = self._switched()
         is_open[list(closed)] = False
-        is_cut_off, is_oversupplied = self._islands(is_open)
+        is_cut_off, is_oversupplied = self._islands(is_open, is_two_way)
         # EPANET would force a surplus, or a fixed demand, through the closed link.
         nodes = np.flatnonzero(
             (is_oversupplied | (is_cut_off & self.demand.is_fixed)) & (demand != 0)
@@ -122,26 +128,78 @@ class EpanetSolver:
         )
         found.is_cut_off[row], found.converged[row] = is_cut_off, converged
 
+    def _switched(self) -> tuple[Bools, Bools]:
+        """Which links are open, and which pass water both ways, now that controls have acted."""
+        snapshot, links = self.snapshot, list(self.pressure_controls)
+        states, settings = (
+            np.array([en.getlinkvalue(self.project.handle, link + 1, code) for link in links])
+            for code in (en.PUMP_STATE, en.SETTING)
+        )
+        kinds = snapshot.network.link_kinds[links]
+        is_open, has_setting = ~snapshot.is_shut, ~np.isnan(snapshot.settings)
+        has_setting[links] = settings != 0
+        is_open[links] = (states != CLOSED) | (np.isin(kinds, (en.PRV, en.PSV)) & (settings != 0))
+        return is_open, snapshot.network.is_two_way(has_setting)
+
     def _run(self, closed: Scenario) -> bool:
         """Each attempt starts from the same flows, so no scenario depends on the last."""
-        handle = self.project.handle
         for attempt in ATTEMPTS:
-            for option, value in zip(OPTIONS, attempt, strict=True):
-                en.setoption(handle, option, value)
-            en.initH(handle, en.INITFLOW)
-            for command in self.snapshot.commands:
-                en.setlinkvalue(handle, *command)
-            for link in closed:
-                en.setlinkvalue(handle, link + 1, en.STATUS, 0)
-            try:
-                self.project.solve()
-            except Exception:  # an ill-conditioned system; the toolkit raises nothing more specific
-                continue
-            if en.getstatistic(handle, en.ITERATIONS) <= attempt[1]:
-                return True
+            self.project.set_options(OPTIONS, attempt)
+            if self._from_scratch(closed):
+                return not self._stalled() or self._without_stall(closed)
         return False
 
-    def _islands(self, is_open: Bools) -> tuple[Bools, Bools]:
+    def _from_scratch(self, closed: Scenario) -> bool:
+        handle = self.project.handle
+        en.initH(handle, en.INITFLOW)
+        for command in self.snapshot.commands:
+            en.setlinkvalue(handle, *command)
+        return self._carried_on(closed)
+
+    def _carried_on(self, closed: Scenario) -> bool:
+        """Close these links, solve from the present flows, and say whether that converged."""
+        handle = self.project.handle
+        for link in closed:
+            en.setlinkvalue(handle, link + 1, en.STATUS, 0)
+        try:
+            self.project.solve()
+        except Exception:  # an ill-conditioned system; the toolkit raises nothing more specific
+            return False
+        is_finite = math.isfinite(en.getstatistic(handle, en.RELATIVEERROR))
+        return is_finite and en.getstatistic(handle, en.ITERATIONS) <= en.getoption(
+            handle, en.TRIALS
+        )
+
+    def _stalled(self) -> list[int]:
+        return stalled(self.project, self.snapshot.power_pumps)
+
+    def _without_stall(self, closed: Scenario) -> bool:
+        """Try other starts, and end on the solution that stalls the fewest pumps."""
+        best, count = self._from_scratch, len(self._stalled())
+        for start in (self._with_pumps_restarted, self._from_fixed_demands, self._from_intact):
+            if start(closed) and (left := len(self._stalled())) < count:
+                best, count = start, left
+                if not count:
+                    return True
+        return best(closed)
+
+    def _with_pumps_restarted(self, closed: Scenario) -> bool:
+        self._from_scratch(closed)
+        restart(self.project, self._stalled())
+        return self._carried_on(closed)
+
+    def _from_fixed_demands(self, closed: Scenario) -> bool:
+        pressures = self.demand.minimum_pressure_m, self.demand.required_pressure_m
+        self.project.set_demand(*pressures, is_fixed=True)
+        self._from_scratch(closed)
+        self.project.set_demand(*pressures, self.demand.is_fixed)
+        return self._carried_on(closed)
+
+    def _from_intact(self, closed: Scenario) -> bool:
+        self._from_fixed_demands(())
+        return self._carried_on(closed)
+
+    def _islands(self, is_open: Bools, is_two_way: Bools) -> tuple[Bools, Bools]:
         """The nodes that no water reaches; and those that are cut off from every tank and
         reservoir, with more inflow than demand among them.
 
@@ -149,7 +207,8 @@ class EpanetSolver:
         """
         network, is_empty = self.snapshot.network, self.snapshot.is_empty
         demand, is_store = self.loads.demand_lps, ~network.is_junction
-        reached = network.reached((is_store & ~is_empty) | (demand < 0), is_open, is_empty)
+        is_source = (is_store & ~is_empty) | (demand < 0)
+        reached = network.reached(is_source, is_open, is_two_way, is_empty)
         is_oversupplied = np.zeros(len(demand), bool)
         if (demand < 0).any():
             label, size = components(network.ends[is_open], len(demand)), len(demand)
@@ -161,9 +220,9 @@ class EpanetSolver:
     def _failed(self, link: int) -> Iterator[None]:
         """A failure outranks a control, and a check valve that takes no status."""
         handle = self.project.handle
-        controls = {n: en.getcontrol(handle, n) for n in self.pressure_controls.get(link, ())}
-        for number, (kind, own, _, node, level) in controls.items():
-            en.setcontrol(handle, number, kind, own, en.SET_CLOSED, node, level)
+        controls = {n: self.snapshot.controls[n - 1] for n in self.pressure_controls.get(link, ())}
+        for number, control in controls.items():
+            en.setcontrol(handle, number, *control._replace(setting=en.SET_CLOSED))
         is_check_valve = self.snapshot.network.link_kinds[link] == en.CVPIPE
         if is_check_valve:
             self._retype(link, en.PIPE)

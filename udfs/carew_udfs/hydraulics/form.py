@@ -80,18 +80,22 @@ class Capacity:
         # have the mean state's sign, and lie no further than a state seen beyond the limit.
         nearest = min(beyond, key=np.linalg.norm, default=None)
         if nearest is None:
-            return replace(found, beta=np.nan) if side * found.beta < -CLOSE else found
+            is_wrong = side * found.beta < -CLOSE or np.isinf(found.beta)
+            return replace(found, beta=np.nan) if is_wrong else found
         if side * found.beta < -CLOSE or abs(found.beta) > np.linalg.norm(nearest) + SLACK:
             return replace(_bisected(margin, side, nearest), steps=found.steps)
         return found
 
 
 def _descended(limit_state: LimitState, point: Floats) -> DesignPoint:
-    """Hasofer-Lind steps from the mean state, halved until the merit ½·|y|² + c·|g| falls."""
+    """Hasofer-Lind steps from the mean state, halved until the merit ½·|y|² + c·|g| falls.
+    β is infinite if a step leads to a state that has no gradient."""
     margin, gradient = limit_state(point)
     side = np.sign(margin) or 1.0
     for step in range(MOST_STEPS if np.isfinite(margin) else 0):
         size = float(np.linalg.norm(gradient))
+        if np.isnan(size):
+            return DesignPoint(side * np.inf, gradient, step)
         if size < 1e-7:  # a valve or a tank holds its pressure
             return DesignPoint(side * LARGEST_BETA, 0 * point, step)
         alpha = -gradient / size

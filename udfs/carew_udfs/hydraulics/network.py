@@ -15,7 +15,6 @@ from carew_udfs.hydraulics.project import Project
 
 NODE_KINDS = ("junction", "reservoir", "tank")
 LINK_KINDS = ("check_valve", "pipe", "pump", "prv", "psv", "pbv", "fcv", "tcv", "gpv", "pcv")
-ONE_WAY = (en.CVPIPE, en.PUMP, en.PRV, en.PSV)
 
 
 @dataclass(frozen=True)
@@ -53,9 +52,11 @@ class Network:
     def is_pipe(self) -> Bools:
         return self.link_kinds <= int(en.PIPE)
 
-    @cached_property
-    def is_two_way(self) -> Bools:
-        return ~np.isin(self.link_kinds, ONE_WAY)
+    def is_two_way(self, has_setting: Bools) -> Bools:
+        """A PRV or PSV stops a reverse flow only while it has a setting, not when fixed open."""
+        is_regulator = np.isin(self.link_kinds, (en.PRV, en.PSV)) & has_setting
+        is_two_way: Bools = ~np.isin(self.link_kinds, (en.CVPIPE, en.PUMP)) & ~is_regulator
+        return is_two_way
 
     def node_names(self, nodes: Ints) -> NDArray[Any]:
         return np.array(self.node_ids, object)[nodes]
@@ -64,11 +65,10 @@ class Network:
         """None for -1."""
         return np.array([*self.link_ids, None], object)[links]
 
-    def reached(self, is_source: Bools, is_open: Bools, is_dry: Bools) -> Bools:
-        """The nodes that water can get to. It passes a pump or a check valve one way only, and
-        does not leave a node that `is_dry`."""
+    def reached(self, is_source: Bools, is_open: Bools, is_two_way: Bools, is_dry: Bools) -> Bools:
+        """The nodes that water can get to. It does not leave a node that `is_dry`."""
         size, sources = len(self.node_ids), np.flatnonzero(is_source)
-        forward, back = self.ends[is_open], self.ends[is_open & self.is_two_way, ::-1]
+        forward, back = self.ends[is_open], self.ends[is_open & is_two_way, ::-1]
         edges = np.concatenate([forward, back])
         edges = edges[~is_dry[edges[:, 0]]]
         starts = np.append(edges[:, 0], np.full(len(sources), size))
@@ -98,7 +98,8 @@ def node_table(project: Project, network: Network) -> Columns:
         return float(sum(en.getbasedemand(project.handle, node + 1, n) for n in categories))
 
     nodes, is_tank = range(len(network.node_ids)), network.node_kinds == en.TANK
-    x, y = np.array([place(node) for node in nodes]).T
+    places = np.array([place(node) for node in nodes])
+    x, y = np.where(np.isfinite(places), places, np.nan).T
     return {
         "node_id": np.array(network.node_ids, object),
         "kind": np.array(NODE_KINDS, object)[network.node_kinds],

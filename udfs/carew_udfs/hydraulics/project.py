@@ -4,8 +4,8 @@ import ctypes
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
@@ -15,7 +15,8 @@ import numpy as np
 from epanet import toolkit as en
 
 from carew_udfs.arrays import Floats
-from carew_udfs.errors import InputError
+from carew_udfs.hydraulics.reading.handover import Handover
+from carew_udfs.hydraulics.reading.rejections import rejection
 
 FOOT = 0.3048
 # EPANET's name for each flow unit, by its code, and the litres a second in one of it.
@@ -32,7 +33,6 @@ FLOW_UNITS = (
     ("CMD", 1 / 86.4),
     ("CMS", 1000.0),
 )
-SHOWN_ERRORS = 3
 WARNING_FILTERS = Lock()  # they are global, and threads would restore each other's
 
 
@@ -41,7 +41,7 @@ class Project:
     """EPANET works in the file's own units. The factors here convert at the edge."""
 
     handle: Any
-    encoding: str
+    originals: dict[str, str]  # of the ids that EPANET knows by an alias
 
     @property
     def lps(self) -> float:
@@ -80,6 +80,10 @@ class Project:
             en.FEET: 1 / FOOT,
         }
         return float(1 / per_metre[int(en.getoption(self.handle, en.PRESS_UNITS))])
+
+    def set_options(self, options: Iterable[int], values: Iterable[float]) -> None:
+        for option, value in zip(options, values, strict=True):
+            en.setoption(self.handle, option, value)
 
     def set_demand(self, minimum_m: float, required_m: float, is_fixed: bool = False) -> None:
         """The pressures are given in metres, since EPANET wants them 0.1 apart even in bar."""
@@ -127,7 +131,7 @@ class Project:
 
     def ids(self, read: Callable[[Any, int], str], kind: int) -> list[str]:
         found = (read(self.handle, index + 1) for index in range(self.count(kind)))
-        return [name.encode("utf-8", "surrogateescape").decode(self.encoding) for name in found]
+        return [self.originals.get(name, name) for name in found]
 
     def nodes(self, code: int) -> Floats:
         return self._values(en.getnodevalues, code, self.count(en.NODECOUNT))
@@ -146,15 +150,27 @@ class Project:
             warnings.simplefilter("ignore")
             return int(en.runH(self.handle))
 
+    def singular_node(self) -> str | None:
+        """After a solve that raised: the junction at which the equations have no solution. EPANET
+        names it only in its report, so the solve is repeated with messages on."""
+        en.setreport(self.handle, "MESSAGES YES")
+        with suppress(Exception):  # the toolkit raises nothing more specific
+            self.solve()
+        en.setreport(self.handle, "MESSAGES NO")
+        with tempfile.TemporaryDirectory(prefix="carew-") as folder:
+            report = Path(folder) / "network.rpt"
+            en.copyreport(self.handle, str(report))
+            found = re.search("ill-conditioned at node (.*)", report.read_text("utf-8", "replace"))
+        return self.originals.get(found[1], found[1]) if found else None
+
 
 @contextmanager
 def opened(text: str, name: str) -> Iterator[Project]:
     """Each project has a scratch folder of its own."""
-    # An id may be 31 bytes long, so accented letters are kept to one byte where they can be.
-    encoding = "cp1252" if text == text.encode("cp1252", "replace").decode("cp1252") else "utf-8"
+    handover = Handover.of(text)
     with tempfile.TemporaryDirectory(prefix="carew-") as folder:
         source, report = Path(folder) / "network.inp", Path(folder) / "network.rpt"
-        source.write_bytes(text.encode(encoding))
+        source.write_bytes(handover.content)
         handle = en.createproject()
         try:
             try:
@@ -163,32 +179,11 @@ def opened(text: str, name: str) -> Iterator[Project]:
                 en.closeH(handle)
             except Exception as error:  # the toolkit raises nothing more specific
                 en.close(handle)
-                found = report.read_text(encoding, "replace") if report.exists() else ""
-                raise _rejection(name, text, found, str(error)) from None
+                found = report.read_text("utf-8", "replace") if report.exists() else ""
+                raise rejection(name, text, handover.originals, f"{found}\n{error}\n") from None
             en.setstatusreport(handle, en.NO_REPORT)
             en.setreport(handle, "MESSAGES NO")
             en.setqualtype(handle, en.NONE, "", "", "")  # a traced node could not be renumbered
-            yield Project(handle, encoding)
+            yield Project(handle, handover.originals)
         finally:
             en.deleteproject(handle)
-
-
-def _rejection(name: str, text: str, report: str, error: str) -> InputError:
-    """EPANET's report quotes each bad line, which is enough to find its number."""
-    lines = [" ".join(line.split()) for line in text.splitlines()]
-    problems = []
-    for found in re.finditer(r"Error (\d+): *(.*?)(?: in (\[\w+\]) section)?:? *\n(.*)", report):
-        code, cause, section, quoted = found.groups()
-        quoted = " ".join(quoted.split())
-        start = next(
-            (n for n, line in enumerate(lines) if line.upper().startswith(section or "")), 0
-        )
-        if section and quoted in lines[start:]:
-            problems.append(f'line {lines.index(quoted, start) + 1}, "{quoted:.100}": {cause}')
-        elif code != "200":
-            problems.append(cause)
-    more = f"; and {len(problems) - SHOWN_ERRORS} more" if len(problems) > SHOWN_ERRORS else ""
-    return InputError(
-        f"EPANET 2.3 rejects {name}: {'; '.join(problems[:SHOWN_ERRORS]) or error}{more}. "
-        "Correct the file, or save it again from the program that made it."
-    )

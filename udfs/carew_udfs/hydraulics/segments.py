@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from epanet import toolkit as en
 
-from carew_udfs.arrays import Ints
+from carew_udfs.arrays import Bools, Ints
 from carew_udfs.hydraulics.network import Network, components
 
 
@@ -18,11 +18,16 @@ class Segments:
     valves: Ints  # valves × 2: the link that each sits on, and the node that it is next to
 
     @classmethod
-    def of(cls, network: Network, valves: Ints) -> "Segments":
-        """Links and nodes are the vertices, joined wherever they meet with no valve between."""
+    def of(cls, network: Network, valves: Ints, is_always_shut: Bools) -> "Segments":
+        """Links and nodes are the vertices, joined wherever they meet with no valve between.
+
+        A link that is always shut has a closed valve: its listed one, or else at its upstream end.
+        """
+        shut = np.setdiff1d(np.flatnonzero(is_always_shut), valves[:, 0])
+        stops = np.concatenate([valves, np.column_stack([shut, network.ends[shut, 0]])])
         links, nodes = len(network.link_ids), len(network.node_ids)
         joints = np.column_stack([np.repeat(np.arange(links), 2), network.ends.ravel()])
-        is_valve = np.isin(joints @ [nodes, 1], valves @ [nodes, 1])
+        is_valve = np.isin(joints @ [nodes, 1], stops @ [nodes, 1])
         labels = components(joints[~is_valve] + np.array([0, links]), links + nodes)
         return cls(labels[:links], labels[links:], valves)
 

@@ -1,20 +1,26 @@
 """Holds a project still, in the state that its extended run reaches at one time."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from epanet import toolkit as en
 
 from carew_udfs.arrays import Bools, Floats
-from carew_udfs.errors import InputError
-from carew_udfs.hydraulics.network import Network, components
+from carew_udfs.hydraulics.controls import PressureControl, always_shut, keep_pressure_controls
+from carew_udfs.hydraulics.extended_run import (
+    DAY,
+    advance_patterns,
+    extended_run,
+    peak_seconds,
+    steps_until,
+)
+from carew_udfs.hydraulics.network import Network
+from carew_udfs.hydraulics.power_pumps import working_pumps
 from carew_udfs.hydraulics.project import Project
 
 # EPANET's own link states. Those under CLOSED are its doing, for a full tank or a pump's head.
-CLOSED, OPEN, ACTIVE = 2, 3, 4
-DAY = 86_400
+CLOSED, OPEN = 2, 3
 AT_LIMIT = 1e-4  # a level this near its limit, in the file's units, has reached it
 
 
@@ -41,26 +47,13 @@ class Snapshot:
     is_shut: Bools  # links closed by a status, a control or a rule
     settings: Floats  # a pump's speed or a valve's setting in the file's units, else NaN
     commands: list[tuple[int, int, float]]  # (link, STATUS or SETTING, value), set before a solve
+    controls: list[PressureControl]  # in the order in which the project has them
+    is_always_shut: Bools  # closed in the file, and opened by nothing
+    power_pumps: list[int]  # of constant power, but for those that the model's own run stalls
 
-
-def peak_seconds(project: Project) -> int:
-    """The first start of a pattern period with the highest demand: in the run's first week, or in
-    a day if the run is shorter."""
-    handle, by_pattern = project.handle, np.zeros(project.count(en.PATCOUNT) + 1)
-    default = int(en.getoption(handle, en.DEMANDPATTERN))
-    for node in range(1, project.count(en.NODECOUNT) - project.count(en.TANKCOUNT) + 1):
-        for category in range(1, en.getnumdemands(handle, node) + 1):
-            pattern = en.getdemandpattern(handle, node, category) or default
-            by_pattern[pattern] += max(en.getbasedemand(handle, node, category), 0)
-    step, start = (en.gettimeparam(handle, code) for code in (en.PATTERNSTEP, en.PATTERNSTART))
-    duration = min(max(en.gettimeparam(handle, en.DURATION), DAY - 1), 7 * DAY)
-    periods = np.arange(start // step, (start + duration) // step + 1)
-    demand = np.zeros(len(periods))
-    for pattern in np.flatnonzero(by_pattern[1:]).tolist():
-        size = en.getpatternlen(handle, pattern + 1)
-        factors = np.array([en.getpatternvalue(handle, pattern + 1, n + 1) for n in range(size)])
-        demand += by_pattern[pattern + 1] * factors[periods % size]
-    return max(int(periods[np.argmax(demand)] * step - start), 0)
+    @property
+    def is_two_way(self) -> Bools:
+        return self.network.is_two_way(~np.isnan(self.settings))
 
 
 def freeze(project: Project, at_hour: float | None, has_risers: bool = False) -> Snapshot:
@@ -72,21 +65,24 @@ def freeze(project: Project, at_hour: float | None, has_risers: bool = False) ->
     """
     handle = project.handle
     seconds = peak_seconds(project) if at_hour is None else round(at_hour * 3600)
-    with extended_run(project, seconds):
+    is_always_shut = always_shut(project)
+    with extended_run(project, seconds) as clock:
         levels = project.nodes(en.HEAD) - project.nodes(en.ELEVATION)
         stored = project.nodes(en.TANKVOLUME) - project.nodes(en.MINVOLUME)
         demand = project.nodes(en.FULLDEMAND)
-        states, settings = _run_low(project, seconds) if has_risers else _controlled(project)
-    en.settimeparam(handle, en.PATTERNSTART, en.gettimeparam(handle, en.PATTERNSTART) + seconds)
+        power_pumps = working_pumps(project)
+        states, settings = _run_low(project, clock) if has_risers else _controlled(project)
+    advance_patterns(project, clock)
     en.settimeparam(handle, en.DURATION, 0)
-    _drop_controls(project)
+    controls = keep_pressure_controls(project)
     if has_risers:
         first = project.count(en.NODECOUNT) - project.count(en.TANKCOUNT)
         added = _add_risers(project)
         levels, stored, demand = (
             np.insert(v, first, np.zeros(added)) for v in (levels, stored, demand)
         )
-        states, settings = np.append(states, [OPEN] * added), np.append(settings, [0] * added)
+        states = np.append(states, [OPEN] * added)
+        settings, is_always_shut = np.pad(settings, (0, added)), np.pad(is_always_shut, (0, added))
 
     network = Network.of(project)
     demand *= network.is_junction
@@ -99,11 +95,13 @@ def freeze(project: Project, at_hour: float | None, has_risers: bool = False) ->
         level = lowest[tank] if is_empty[tank] else highest[tank] if is_full[tank] else levels[tank]
         set_level(project, tank, level)
 
-    # A valve with a setting opens and closes by itself. One whose status is fixed reports none.
+    # A valve with a setting opens and closes by itself. One whose status is fixed reports 0,
+    # which `mark_zero_settings` has left to no other.
     kinds = network.link_kinds
     is_valve = (kinds > en.PUMP) & (kinds != en.GPV)
-    regulates = is_valve & ((settings != 0) | (states == ACTIVE))
+    regulates = is_valve & (settings != 0)
     is_shut = (states == CLOSED) & ~regulates & (kinds != en.CVPIPE)
+    is_shut |= (kinds == en.PUMP) & (settings == 0)
     settings = np.where(regulates | ((kinds == en.PUMP) & ~is_shut), settings, np.nan)
     for pump in np.flatnonzero(kinds == en.PUMP).tolist():
         en.setlinkvalue(handle, pump + 1, en.LINKPATTERN, 0)  # it would restart a failed pump
@@ -128,6 +126,9 @@ def freeze(project: Project, at_hour: float | None, has_risers: bool = False) ->
         is_shut,
         settings,
         commands,
+        controls,
+        is_always_shut,
+        power_pumps,
     )
 
 
@@ -140,41 +141,6 @@ def set_level(project: Project, tank: int, level: float) -> None:
     en.setnodevalue(handle, node, en.TANKLEVEL, inside)
     if inside != level:
         en.setnodevalue(handle, node, en.MINLEVEL if inside > level else en.MAXLEVEL, inside)
-
-
-@contextmanager
-def extended_run(project: Project, seconds: int) -> Iterator[None]:
-    """The file's own run, left open and solved at this time."""
-    handle = project.handle
-    en.setoption(handle, en.UNBALANCED, max(en.getoption(handle, en.UNBALANCED), 10))
-    _ground_islands(project)
-    en.openH(handle)
-    try:
-        en.initH(handle, en.NOSAVE)
-        try:
-            for _ in steps_until(project, seconds):
-                pass
-        except Exception as error:  # the toolkit raises nothing more specific
-            raise InputError(
-                f"EPANET cannot run the intact network to hour {seconds / 3600:g} ({error}). "
-                f"Correct the model{', or choose an earlier at_hour' if seconds else ''}."
-            ) from None
-        yield
-    finally:
-        en.closeH(handle)
-
-
-def steps_until(project: Project, seconds: int) -> Iterator[int]:
-    """Carry an open run on. Each time that is yielded has been solved."""
-    handle = project.handle
-    en.settimeparam(handle, en.DURATION, seconds)
-    step = en.gettimeparam(handle, en.HYDSTEP)
-    while (now := project.solve()) < seconds:
-        yield now
-        en.settimeparam(handle, en.HYDSTEP, min(step, seconds - now))
-        en.nextH(handle)
-        en.settimeparam(handle, en.HYDSTEP, step)
-    yield now
 
 
 def _tanks(project: Project) -> list[int]:
@@ -207,31 +173,6 @@ def _run_low(project: Project, seconds: int) -> tuple[Floats, Floats]:
                 states[pump], settings[pump] = OPEN, en.getlinkvalue(handle, pump + 1, en.SETTING)
                 idle.remove(pump)
     return states, settings
-
-
-def _ground_islands(project: Project) -> None:
-    """Junctions that no link joins to a tank or reservoir make EPANET's matrix singular. With their
-    links closed and an emitter each, it solves the rest, and the graph shows them as cut off."""
-    network = Network.of(project)
-    label = components(network.ends, len(network.node_ids))
-    is_apart = ~np.isin(label, label[~network.is_junction])
-    for node in np.flatnonzero(is_apart).tolist():
-        en.setnodevalue(project.handle, node + 1, en.EMITTER, 1)
-    for link in np.flatnonzero(
-        is_apart[network.ends[:, 0]] & (network.link_kinds != en.CVPIPE)
-    ).tolist():
-        en.setlinkvalue(project.handle, link + 1, en.INITSTATUS, 0)
-
-
-def _drop_controls(project: Project) -> None:
-    handle, is_enabled = project.handle, en.intArray(1)
-    for rule in range(project.count(en.RULECOUNT), 0, -1):
-        en.deleterule(handle, rule)
-    for control in range(project.count(en.CONTROLCOUNT), 0, -1):
-        node = en.getcontrol(handle, control)[3]
-        en.getcontrolenabled(handle, control, is_enabled)
-        if node == 0 or en.getnodetype(handle, node) != en.JUNCTION or not is_enabled[0]:
-            en.deletecontrol(handle, control)
 
 
 def _add_risers(project: Project) -> int:

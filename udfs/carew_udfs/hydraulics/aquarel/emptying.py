@@ -4,8 +4,9 @@ import numpy as np
 from epanet import toolkit as en
 
 from carew_udfs.arrays import Ints
+from carew_udfs.hydraulics.controls import drop_control, rule_actions
+from carew_udfs.hydraulics.extended_run import extended_run, is_balanced, steps_until
 from carew_udfs.hydraulics.project import Project
-from carew_udfs.hydraulics.snapshot import extended_run, steps_until
 from carew_udfs.hydraulics.solver import Solver
 from carew_udfs.hydraulics.sweep import Setup
 
@@ -16,8 +17,8 @@ def hours_to_empty(setup: Setup, solver: Solver, item: tuple[list[int], Ints, fl
     """`item` is the links that fail at the snapshot's time, the tanks to watch and for how many
     hours. Infinite if one of the tanks outlasts those, and NaN if EPANET cannot say."""
     closed, tanks, hours = item
-    start, demand = solver.snapshot.seconds, setup.demand
-    with setup.source.project() as project, extended_run(project, start):
+    seconds, demand = solver.snapshot.seconds, setup.demand
+    with setup.source.project() as project, extended_run(project, seconds) as start:
         handle = project.handle
         project.set_demand(demand.minimum_pressure_m, demand.required_pressure_m)
         en.setoption(handle, en.TRIALS, 200)
@@ -30,6 +31,8 @@ def hours_to_empty(setup: Setup, solver: Solver, item: tuple[list[int], Ints, fl
         }
         try:
             for now in steps_until(project, start + round(3600 * hours)):
+                if not is_balanced(project):
+                    return np.nan
                 floors = {
                     n: floor
                     for n, floor in floors.items()
@@ -47,16 +50,10 @@ def _fail(project: Project, link: int) -> None:
     handle = project.handle
     for control in range(1, project.count(en.CONTROLCOUNT) + 1):
         if en.getcontrol(handle, control)[1] == link:
-            en.setcontrolenabled(handle, control, 0)
-    for rule in range(1, project.count(en.RULECOUNT) + 1):
-        _, thens, elses, _ = en.getrule(handle, rule)
-        for count, get, put in (
-            (thens, en.getthenaction, en.setthenaction),
-            (elses, en.getelseaction, en.setelseaction),
-        ):
-            for action in range(1, count + 1):
-                if get(handle, rule, action)[0] == link:
-                    put(handle, rule, action, link, en.R_IS_CLOSED, en.MISSING)
+            drop_control(project, control)
+    for put, rule, action, (target, _, _) in rule_actions(project):
+        if target == link:
+            put(handle, rule, action, link, en.R_IS_CLOSED, en.MISSING)
     kind = en.getlinktype(handle, link)
     if kind == en.PUMP:
         en.setlinkvalue(handle, link, en.LINKPATTERN, 0)

@@ -12,6 +12,7 @@ from carew_udfs.hydraulics.fast.tangents import ACTIVE, OPEN
 from carew_udfs.hydraulics.snapshot import Loads
 
 MOST_PASSES = 1000
+LOOSEST_CHANGE = 1e-5  # in the last pass, as a share. The error is then under about 0.2 %
 
 
 def head_gradient(
@@ -21,7 +22,7 @@ def head_gradient(
 
     λ, the head gained for a unit of inflow at each junction, solves J'λ = e. What flows into the
     junction that an active valve guards changes the valve's flow instead, so there λ is that of
-    the valve's other end.
+    the valve's other end. The results are NaN if the passes that find it do not converge.
     """
     system, structure = model.system(loads), model.structure
     linear, ranges, _ = model.drawn(system, loads, pressure_m, flow_lps)
@@ -34,10 +35,14 @@ def head_gradient(
     other, guarded = np.where(kinds[valves] == PRV, ends, ends[::-1])
     for _ in range(MOST_PASSES):
         solve_heads(structure, linear)
-        if np.allclose(linear.pin_head[guarded], influence[other], rtol=1e-9, atol=1e-15):
+        change = np.abs(linear.pin_head[guarded] - influence[other])
+        if (change <= 1e-15 + 1e-9 * np.abs(influence[other])).all():
             break
         linear.pin_head[guarded] = influence[other]
         linear.flags[guarded] |= STALE
+    else:
+        if not (change <= 1e-15 + LOOSEST_CHANGE * np.abs(influence[other])).all():
+            return np.full(len(pressure_m), np.nan), np.full(len(flow_lps), np.nan)
 
     links, laws = len(flow_lps), system.laws
     friction = laws.resistance[:links] * flow_lps * np.abs(flow_lps) ** (laws.exponent[:links] - 1)

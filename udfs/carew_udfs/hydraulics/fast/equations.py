@@ -11,6 +11,7 @@ from epanet import toolkit as en
 
 from carew_udfs.arrays import Bools, Floats, Ints
 from carew_udfs.hydraulics.fast.losses import (
+    BREAKER,
     CONSTANT_POWER,
     CURVE,
     DARCY,
@@ -23,6 +24,7 @@ from carew_udfs.hydraulics.snapshot import Snapshot
 
 CFS = 28.317  # in litres a second. EPANET's constants are for feet and cubic feet a second
 OPEN_VALVE = 1e-6 * FOOT / CFS  # the resistance of a valve that has no minor loss
+SHUT_VALVE = 1e8 * FOOT / CFS**2  # the most that EPANET lets a PCV's minor loss be
 WATER_VISCOSITY = 1.1e-5
 FORWARD, BACKWARD, PRV, PSV, FCV = range(1, 6)  # what decides a link's state; 0 for nothing
 
@@ -158,9 +160,9 @@ def _read_valves(
         return np.flatnonzero((kinds == kind) & ~np.isnan(settings))
 
     links = set_ones(en.TCV)
-    laws.minor[links] = _minor(settings[links], diameter_ft[links])
-    links = set_ones(en.PBV)
-    laws.offset[links], laws.minor[links] = settings[links] * project.pressure_metres, 0
+    laws.minor[links] = _minor(settings[links].clip(0), diameter_ft[links])
+    links = np.flatnonzero((kinds == en.PBV) & (settings > 0))
+    laws.form[links], laws.offset[links] = BREAKER, settings[links] * project.pressure_metres
     links = set_ones(en.FCV)
     regulation.kind[links], regulation.target[links] = FCV, settings[links] * project.lps
     for kind, own, end in ((en.PRV, PRV, 1), (en.PSV, PSV, 0)):
@@ -169,8 +171,8 @@ def _read_valves(
         regulation.kind[links] = own
         regulation.target[links] = ground + settings[links] * project.pressure_metres
     for link in set_ones(en.PCV).tolist():
-        points = np.concatenate([[[0, 0]], _curve(project, link, en.PCV_CURVE), [[100, 100]]])
-        laws.minor[link] /= max(np.interp(settings[link], *points.T) / 100, 1e-6) ** 2
+        share = _open_share(settings[link], _curve(project, link, en.PCV_CURVE))
+        laws.minor[link] = min(laws.minor[link] / share**2, SHUT_VALVE) if share else SHUT_VALVE
     curves = {}
     for link in np.flatnonzero(kinds == en.GPV).tolist():
         points = _curve(project, link, en.GPV_CURVE) * [project.lps, project.metres]
@@ -179,6 +181,18 @@ def _read_valves(
         points = np.concatenate([[start], points[points[:, 0] > 1e-6]])
         curves[link] = np.concatenate([-points[::-1], points])
     return curves
+
+
+def _open_share(percent: float, curve: Floats) -> float:
+    """A PCV's flow coefficient as a share of that when fully open; 0 only if it is set to 0."""
+    if not 0 < percent < 100:
+        return float(percent > 0)
+    if len(curve) and percent > curve[-1, 0]:
+        x, y = curve[-1]
+        percent = y + (percent - x) * (1 - y) / (1 - x)  # EPANET aims at (1, 1), not (100, 100)
+    elif len(curve):
+        percent = float(np.interp(percent, *np.concatenate([[[0, 0]], curve]).T))
+    return min(max(percent / 100, 1e-6), 1)
 
 
 def _read_pump(
@@ -226,8 +240,7 @@ def _one_way(snapshot: Snapshot, regulation: Regulation) -> Bools:
 
 def _switches(project: Project, snapshot: Snapshot) -> Floats:
     found = []
-    for control in range(1, project.count(en.CONTROLCOUNT) + 1):
-        kind, link, setting, node, level = en.getcontrol(project.handle, control)
+    for kind, link, setting, node, level in snapshot.controls:
         is_shut, now = snapshot.is_shut[link - 1], snapshot.settings[link - 1]
         is_valve = snapshot.network.link_kinds[link - 1] > en.PUMP
         if setting == en.SET_CLOSED or (setting == 0 and not is_valve):

@@ -11,6 +11,7 @@ POWER = 0  # offset + r·q·|q|^(exponent - 1) + m·q·|q|
 DARCY = 1  # (f·r + m)·q·|q|
 CURVE = 2  # straight lines between points
 CONSTANT_POWER = 3  # -r / q
+BREAKER = 4  # the offset, or the loss of an open valve where that is larger
 TOLERANCE_M = 1e-4  # the most by which a link's tangent may stray from its law
 
 
@@ -62,6 +63,10 @@ def head_loss(laws: Laws, link: int, flow: float) -> tuple[float, float]:
         exponent = laws.exponent[link]
         secant = resistance * max(size, 1e-9) ** (exponent - 1)
         return laws.offset[link] + (secant + minor) * flow, exponent * secant + 2 * minor
+    if form == BREAKER:
+        if minor * size > laws.offset[link]:
+            return (resistance + minor) * flow, resistance + 2 * minor
+        return laws.offset[link] + resistance * flow, resistance
     if form == DARCY:
         reynolds = laws.reynolds_per_lps[link] * size
         if reynolds <= 2000:

@@ -8,7 +8,7 @@ from epanet import toolkit as en
 from carew_udfs.arrays import Floats
 from carew_udfs.hydraulics.fast.equations import Equations
 from carew_udfs.hydraulics.fast.factor import Linear, Structure, structure_of
-from carew_udfs.hydraulics.fast.losses import CURVE
+from carew_udfs.hydraulics.fast.losses import BREAKER, CURVE
 from carew_udfs.hydraulics.fast.newton import Work, draw_all
 from carew_udfs.hydraulics.fast.reach import PASSES_BACKWARD, PASSES_FORWARD, Reach
 from carew_udfs.hydraulics.fast.tangents import Ranges, System
@@ -34,7 +34,7 @@ class Model:
         passes = np.zeros(links + extra, np.uint8)
         start_empty, end_empty = snapshot.is_empty[network.ends.T]
         passes[:links] = ~snapshot.is_shut * (
-            PASSES_FORWARD * ~start_empty + PASSES_BACKWARD * (network.is_two_way & ~end_empty)
+            PASSES_FORWARD * ~start_empty + PASSES_BACKWARD * (snapshot.is_two_way & ~end_empty)
         )
         is_source = np.zeros(nodes + extra, bool)
         is_stored = ~network.is_junction & ~snapshot.is_empty
@@ -56,7 +56,7 @@ class Model:
         return System(
             laws,
             regulation,
-            np.flatnonzero((regulation.kind > 0) | (laws.form == CURVE)),
+            np.flatnonzero((regulation.kind > 0) | np.isin(laws.form, (CURVE, BREAKER))),
             self.placed(loads.demand_lps),
             self.placed(np.where((loads.demand_lps > 0) & (not demand.is_fixed), dry, -np.inf)),
             float(demand.required_pressure_m - demand.minimum_pressure_m),

@@ -165,7 +165,7 @@ def _due_state(
     if kind == FCV:
         if state == OPEN:
             return ACTIVE if flow > target else OPEN
-        return OPEN if upper - lower < -STATE_M else ACTIVE
+        return OPEN if upper - lower < open_loss - STATE_M else ACTIVE
     if kind in (PRV, PSV):
         # How far the head that the valve guards is on the safe side of its setting.
         margin = target - lower if kind == PRV else upper - target

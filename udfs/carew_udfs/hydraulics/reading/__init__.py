@@ -1,0 +1,1 @@
+"""An EPANET input file: its lines, what EPANET is handed, and what is wrong or doubtful in it."""
