@@ -78,6 +78,7 @@ REFUSALS = [
     (loop(more="[VALVES]\nV A D 100 GPV"), "line 20.*needs a head loss curve"),
     (loop(more="[RULES]\nIF SYSTEM TIME > 1"), "line 20.*must start with RULE"),
     (loop(pipes="AD A D 9 99 99 0 OPEN" + " surveyed" * 150), "line 16.*too long"),
+    (loop(more="[TIMES]\nPATTERN START -2"), "line 20.*negative or too large for a time"),
     (loop("A 0 1"), 'line 7, "A 0 1": duplicate ID label A'),
     (loop("E" * 400 + " 0"), "line 7.*at most 31 characters"),
     (loop(more=f"[PATTERNS]\n{'p' * 32} 1"), "line 20.*at most 31 characters"),

@@ -29,6 +29,7 @@ NUMBERS = {
 HYDRAULIC_SECTIONS = {*NUMBERS, *DEFINING_SECTIONS, "CONTROLS", "RULES", "OPTIONS"}
 OPTIONS_WITH_NAMES = ("PATT", "QUAL", "MAP", "HYDR", "VERI")
 LONGEST_DATA = 1000  # bytes, which leaves room for the line's number
+LONGEST_TIME = 1e9  # in any unit
 # The fields that a line needs, or else EPANET drops it or makes up the rest.
 FULL_FIELDS = {"JUNCTIONS": 2, "TANKS": 6, "PIPES": 6, "PUMPS": 5, "VALVES": 6}
 SAVED_BY_A_PROGRAM = re.compile(r"(?im)^\[(JUNCTIONS|PIPES)\]\s*\n;+\s*ID\b")
@@ -84,16 +85,16 @@ def _misreadings(line: Line, ids: set[str]) -> Iterator[str]:
                 yield f"{field} is not a number, as it holds {character_name(letter)}"
     if line.section != "COORDINATES":  # a node may have no place
         for field in numbers:
-            if not _is_finite(field):
+            if not math.isfinite(_value(field)):
                 yield f"{field} is not a number that can be computed with"
 
 
-def _is_finite(field: str) -> bool:
-    """True too for a word, which is a keyword or else rejected by EPANET."""
+def _value(field: str) -> float:
+    """0 for a word, which is a keyword or else rejected by EPANET."""
     try:
-        return math.isfinite(float(unquoted(field).partition("(")[0]))
+        return float(unquoted(field).partition("(")[0])
     except ValueError:
-        return True
+        return 0
 
 
 def character_name(character: str) -> str:
@@ -124,6 +125,8 @@ def _crashes(lines: list[Line]) -> Iterator[tuple[Line, str]]:
             for field in _numbers(line):
                 if field.count(":") > 2:
                     yield line, f"{field} is not a time in hours, minutes and seconds"
+                elif line.section == "TIMES" and not 0 <= _value(field) <= LONGEST_TIME:
+                    yield line, f"{field} is negative or too large for a time"
 
 
 def refuse_cut_file(name: str, text: str, lines: list[Line]) -> None:
