@@ -93,11 +93,16 @@ class Table(Source):
 
 
 class Lookup(File):
-    columns: dict[str, str | Annotated[list[str], Field(min_length=1)]] = {}
+    columns: dict[str, str | Annotated[list[str], Field(min_length=1)]]
     addresses: Addresses | None = None
     key: str | None = None
     pipes_key: str | None = None
     failures_key: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_have_only_addresses(cls, keys: Any) -> Any:
+        return {"columns": {}} | keys if isinstance(keys, dict) and "addresses" in keys else keys
 
     @model_validator(mode="after")
     def _has_both_keys(self) -> Self:
@@ -107,8 +112,6 @@ class Lookup(File):
             )
         if self.addresses and self.key is None:
             raise InputError("A look-up with addresses needs key and pipes_key. Add them.")
-        if not (self.columns or self.addresses):
-            raise InputError("A look-up needs columns or addresses. Add one of those sections.")
         return self
 
 

@@ -3,7 +3,8 @@
 from duckdb import DuckDBPyConnection
 
 HEADLINE = "most_set_aside"
-REASONS = (  # from the gravest
+# From the gravest. These also stand at the head of the report.
+DOUBTS = (
     HEADLINE,
     "doubtful_join",
     "all_pipes_failed",
@@ -12,15 +13,13 @@ REASONS = (  # from the gravest
     "far_from_pipes",
     "outside_crs",
     "unknown_crs",
-    "crs_inferred",
-    "web_mercator_length",
     "unusual_length",
     "unusual_diameter",
     "length_set_aside",
-    "empty_column",
     "mostly_missing",
     "implausible_column",
 )
+REASONS = (*DOUBTS, "web_mercator_length", "crs_inferred", "empty_column", "model_note")
 
 
 def data_warnings(connection: DuckDBPyConnection) -> list[tuple[str, str]]:

@@ -13,7 +13,7 @@ def is_list(kind: pa.DataType) -> bool:
 
 def plain_table(table: pa.Table) -> pa.Table:
     columns = [
-        pa.chunked_array([plain(chunk) for chunk in column.chunks or [column.combine_chunks()]])
+        pa.chunked_array([plain(chunk) for chunk in column.chunks or [pa.nulls(0, column.type)]])
         for column in table.columns
     ]
     return pa.table(columns, table.column_names)
@@ -38,7 +38,9 @@ def plain(array: pa.Array) -> pa.Array:
     if is_list(kind):
         lengths = array.value_lengths().fill_null(0).cast(pa.int32())
         offsets = pa.concat_arrays([pa.array([0], pa.int32()), pc.cumulative_sum(lengths)])
-        return pa.ListArray.from_arrays(offsets, plain(array.flatten()), mask=array.is_null())
+        # Arrow cannot flatten lists that are all empty if they are of an extension type.
+        values = array.flatten() if offsets[-1].as_py() else array.values[:0]
+        return pa.ListArray.from_arrays(offsets, plain(values), mask=array.is_null())
     return array
 
 

@@ -179,7 +179,9 @@ class Shapes:
             return lengths
         ellipsoid = Ellipsoid.of(self.crs)
         for rows in blocks(len(lengths), 100_000):
-            parts, owner = shapely.get_parts(self.values[rows], return_index=True)
+            parts, owner = self.values[rows], np.arange(len(lengths[rows]))
+            if shapely.get_num_geometries(parts).max() > 1:  # taking them apart copies them all
+                parts, owner = shapely.get_parts(parts, return_index=True)
             points, part = shapely.get_coordinates(parts, return_index=True)
             steps, is_joined = ellipsoid.steps_m(points), part[1:] == part[:-1]
             lengths[rows] = 0 * lengths[rows] + sum_by(
@@ -195,7 +197,8 @@ class Shapes:
 
     def middles(self) -> Floats:
         """Rows × 2: half way along a line, or the centre of any other shape; NaN for none."""
-        points = shapely.centroid(self.values)
-        is_line = np.isin(shapely.get_type_id(self.values), (1, 5))
+        kinds, points = shapely.get_type_id(self.values), self.values.copy()
+        is_line, is_area = np.isin(kinds, (1, 5)), ~np.isin(kinds, (0, 1, 5))
+        points[is_area] = shapely.centroid(self.values[is_area])
         points[is_line] = shapely.line_interpolate_point(self.values[is_line], 0.5, normalized=True)
         return np.asarray(shapely.bounds(points)[:, :2])

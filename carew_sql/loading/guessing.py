@@ -100,13 +100,13 @@ class Columns:
         text = self.sample(header).text
         return float(1 - text.null_count / max(len(text), 1))
 
-    def numbers(self, header: str, name: str = "length_m") -> Floats:
-        """Of a sample, in our unit if they carry theirs. None if it mostly holds other things."""
-        cells, fractions, factors = without_units(self.sample(header), name, 1)
-        try:
-            numbers = read_numbers(cells, None, ".")
-        except InputError:
-            return np.zeros(0)
+    def numbers(self, header: str, name: str | None = None) -> Floats:
+        """Of a sample; none if it mostly holds other things. As the length or the diameter that
+        `name` says, they may carry a unit."""
+        cells, fractions, factors = self.sample(header), 0, 1
+        if name is not None:
+            cells, fractions, factors = without_units(cells, name, 1)
+        numbers = read_numbers(cells, None, ".")
         if 2 * pc.count(numbers).as_py() <= pc.count(cells.text).as_py():
             return np.zeros(0)
         return np.asarray(pc.multiply(pc.add(numbers, fractions), factors).drop_null())

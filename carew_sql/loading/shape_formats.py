@@ -17,11 +17,15 @@ from carew_sql.locks import temporary_folder
 Geometries = NDArray[Any]  # None where there is no shape, or it cannot be read
 
 SRID = r"(?i)^SRID=(?P<code>\d+); *"  # how PostGIS starts its WKT
-WKT = r"(?i)^(SRID=\d+; *)?(multi|geometry|compound|circular|curve)?(point|line|poly|coll|curve|string|surface)\w*( [ZM]+)? *(\(|EMPTY)"  # noqa: E501
+WKT = (
+    r"(?i)^(SRID=\d+; *)?(multi|geometry|compound|circular|curve)?"
+    r"(point|line|poly|coll|curve|string|surface)\w*( [ZM]+)? *(\(|EMPTY)"
+)
 SIMPLE_WKT = r"(?i)^(multi)?(point|linestring|polygon)"
 HEXADECIMAL = r"(?i)^(\\x|0x)?0[01]([0-9a-f]{2}){20,}$"
 JSON = r"""^\{.*["'](coordinates|paths|rings|geometries|x)["']"""
 SHAPE_TEXT = f"(?:{WKT})|(?:{HEXADECIMAL})|(?s:{JSON})"
+HAS_SRID = 0x20000000  # in the type of PostGIS's extended WKB
 COLLECTION = shapely.GeometryType.GEOMETRYCOLLECTION
 
 
@@ -46,7 +50,9 @@ def from_wkb(wkb: NDArray[Any]) -> Geometries:
     shapes = np.asarray(
         shapely.from_wkb(np.where(is_simple, wkb, np.array(None)), on_invalid="ignore")
     )
-    shapes[~is_simple] = _linearised([own.hex() for own in wkb[~is_simple]])
+    curved = wkb[~is_simple]
+    lines = _linearised([own.hex() for own in curved])
+    shapes[~is_simple] = shapely.set_srid(lines, [_srid(own) for own in curved])
     return shapes
 
 
@@ -73,9 +79,17 @@ def _bytes(digits: str) -> bytes | None:
         return None
 
 
+def _word(wkb: bytes, start: int) -> int:
+    return int.from_bytes(wkb[start : start + 4], "little" if wkb[:1] == b"\1" else "big")
+
+
 def _type_code(wkb: bytes) -> int:
     """Without its marks for heights, measures and an SRID."""
-    return (int.from_bytes(wkb[1:5], "little" if wkb[:1] == b"\1" else "big") & 0xFFFF) % 1000
+    return (_word(wkb, 1) & 0xFFFF) % 1000
+
+
+def _srid(wkb: bytes) -> int:
+    return _word(wkb, 5) & 0x7FFFFFFF if _word(wkb, 1) & HAS_SRID else 0
 
 
 def _linearised(texts: list[str]) -> Geometries:
@@ -85,8 +99,9 @@ def _linearised(texts: list[str]) -> Geometries:
     with temporary_folder() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         with (folder / "curves.csv").open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([("row", "WKT"), *enumerate(texts)])
-        wkb = pyogrio.raw.read(folder / "curves.csv", columns=[], MAX_LINE_SIZE="-1")[2]
+            csv.writer(file).writerows([("row", "shape"), *enumerate(texts)])
+        options = {"GEOM_POSSIBLE_NAMES": "shape", "KEEP_GEOM_COLUMNS": "NO", "MAX_LINE_SIZE": "-1"}
+        wkb = pyogrio.raw.read(folder / "curves.csv", **options)[2]
     return np.asarray(shapely.from_wkb(wkb, on_invalid="ignore"), object)
 
 

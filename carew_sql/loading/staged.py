@@ -21,6 +21,7 @@ TYPES = {
     "date": pa.date32(),
     "years": pa.list_(pa.int64()),
 }
+LEAST_ROWS = 10  # for an empty column to be remarkable
 ROW_DOUBTS = {  # the action and the detail for each reason
     "short_row": (
         "kept",
@@ -52,9 +53,7 @@ class Staged:
 
     def with_values(self, **values: pa.Array) -> "Staged":
         """One that no column was mapped for counts as read from the geometry."""
-        blank = Cells.of(
-            self.raw, "geometry", self.section, pa.nulls(len(self.selected), pa.string())
-        )
+        blank = Cells.of(self.raw, "geometry", "", pa.nulls(len(self.selected), pa.string()))
         cells = {name: blank for name in values if name in known_columns(self.section)}
         return replace(self, cells=cells | self.cells, values=self.values | values)
 
@@ -140,6 +139,15 @@ class Staged:
         ]
         return pa.concat_tables([of("", "", nothing, nothing), *tables])
 
+    def _is_empty(self, name: str) -> bool:
+        """A remark of its own tells of no laying dates, and x speaks for y."""
+        if name in ("installed_on", "y") or name not in self.cells or self.section in SMALL_TABLES:
+            return False
+        cells = self.cells[name]
+        # Neither a look-up's column, which is remarked on there, nor one made from the geometry.
+        is_own = cells.section == self.section
+        return is_own and len(cells.text) >= LEAST_ROWS and cells.text.null_count == len(cells.text)
+
     def doubts(self) -> list[dict[str, object]]:
         """Rows of `data_issues` for what was taken as it stood, but may not be as meant."""
         found: list[dict[str, object]] = [
@@ -149,6 +157,12 @@ class Staged:
         ]
         found += [{"reason": reason, "detail": detail} for reason, detail in self.raw.remarks]
         for name, values in self.values.items():
+            if self._is_empty(name):
+                detail = (
+                    f"{self.cells[name].place}, which is mapped as {name}, has no value in any row "
+                    "that is used. Check the export, or leave it unmapped."
+                )
+                found.append({"reason": "empty_column", "detail": detail})
             if (
                 self.section == "pipes"
                 and values.type == pa.date32()

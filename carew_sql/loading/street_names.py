@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
@@ -48,16 +49,24 @@ CROSSING = re.compile(
 
 def _plain(text: str) -> str:
     """In lower case, with no accents."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+    letters = text.casefold()
+    if not letters.isascii():
+        apart = unicodedata.normalize("NFKD", letters)
+        letters = "".join(letter for letter in apart if not unicodedata.combining(letter))
+    return " ".join(letters.split())
 
 
 def street_key(name: str) -> str:
     """The same for the usual spellings of one street: "St. Mary's Road" is "st marys rd"."""
-    text = re.sub(r"(?<=\w)(strasse|str)\b", " st", re.sub(r"['’]", "", _plain(name)))
-    words = (re.sub(r"^0*(\d+?)(st|nd|rd|th)?$", r"\1", w) for w in re.findall(r"[^\W_]+", text))
-    key = " ".join(SHORT.get(word, word) for word in words)
-    return re.sub(r"\b([ns]) ([ew])$", r"\1\2", key)
+    words = re.findall(r"[^\W_]+", _plain(name).replace("'", "").replace("’", ""))
+    return re.sub(r"\b([ns]) ([ew])$", r"\1\2", " ".join(map(_short_word, words)))
+
+
+@lru_cache(100_000)
+def _short_word(word: str) -> str:
+    """An ordinal is its number, and the type at the end of a German name is a word of its own."""
+    word = re.sub(r"^0*(\d+?)(st|nd|rd|th)?$", r"\1", word)
+    return SHORT.get(word) or re.sub(r"(?<=\w)(strasse|str)$", " st", word)
 
 
 def _parts(key: str) -> tuple[str, frozenset[str]]:
@@ -90,6 +99,7 @@ class Streets:
             name, extras = _parts(key)
             self.by_name[name][key] = extras
         self.names = list(self.by_name)
+        self.first_words = {key.partition(" ")[0] for key in self.keys}
         self.found: dict[tuple[str, bool], list[str]] = {}
 
     def named(self, text: str, may_respell: bool) -> list[str]:
@@ -112,7 +122,7 @@ class Streets:
     def readings(self, address: str) -> list[Reading]:
         """Those of the likeliest form that names a known street, spelt rightly if possible."""
         for may_respell in (False, True):
-            for street, number, *crossed in _forms(address):
+            for street, number, *crossed in _forms(address, self.first_words):
                 streets = self.named(street, may_respell)
                 first, second = (self._crossed(text, may_respell) for text in crossed)
                 found = [
@@ -129,13 +139,17 @@ class Streets:
         return [None] if text is None else list(self.named(text, may_respell))
 
 
-def _forms(address: str) -> Iterator[tuple[str, int | None, str | None, str | None]]:
+def _forms(
+    address: str, first_words: set[str]
+) -> Iterator[tuple[str, int | None, str | None, str | None]]:
     """The street, house number and two cross streets that it may hold, from the likeliest."""
     whole = UNIT.sub("", PREAMBLE.sub("", _plain(address)))
     parts = re.split(r" ?[,;] ?| - ", whole)
     # What follows a comma is mostly the town, and what goes before one may be a building.
     for text in dict.fromkeys((whole, *parts, " ".join(parts[:2]))):
-        yield text, None, None, None  # as "Highway 7" and "12 Mile Rd" are streets
+        start = text.partition(" ")[0]
+        if not start.isdigit() or start in first_words:  # "Highway 7" and "12 Mile Rd" are streets
+            yield text, None, None, None
         if found := BETWEEN.fullmatch(text):
             yield found[1], None, found[2], found[3]
         if found := NUMBER_FIRST.fullmatch(text):

@@ -117,6 +117,12 @@ class Decisions:
             self.warnings.append(
                 f"No diameter is mapped, so every pipe is costed as {USUAL_DIAMETER_MM} mm."
             )
+        [(gap,)] = execute(self.cleaned.connection, "select max(optimality_gap) from chosen")
+        if gap is not None and gap > CURVE_GAP:
+            self.warnings.append(
+                f"The search for the programme gave up. It is the best one found, and a better "
+                f"one could have up to {gap:.1%} more benefit in a year."
+            )
         [(share,)] = execute(self.cleaned.connection, "select sum(benefit) / sum(cost) from chosen")
         if share is not None and share < 1:
             self.warnings.append(

@@ -9,7 +9,7 @@ import jinja2
 import pyarrow as pa
 from plotly.offline import get_plotlyjs
 
-from carew_sql.data_warnings import data_warnings
+from carew_sql.data_warnings import DOUBTS, data_warnings
 from carew_sql.publishing.mart import Mart
 from carew_sql.report.pipes import map_of, risk_matrix, table_of
 from carew_sql.resources import resource
@@ -79,7 +79,7 @@ def write(mart: Mart, path: Path, old: Path) -> None:
     scores = {row["model"]: row for row in stored("model_scores")}
     budget = next((row["annual_budget"] for row in benefits if row["policy"] != "optimal"), None)
     warnings = data_warnings(mart.connection)
-    warned = [text for _, text in warnings]
+    warned = [text for reason, text in warnings if reason in DOUBTS]
     data = {
         "names": NAMES | {overview["model"]: "This forecast"},
         "model": overview["model"],

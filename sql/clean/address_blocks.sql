@@ -25,7 +25,7 @@ by_number as (
         block,
         is_respelt,
         greatest(low - house_number, house_number - high, 0) as gap,
-        if(gap = 0, 'its number is in the range', 'its number is ' || gap || ' from the range') as fit,
+        'The house number is ' || if(gap = 0, 'in', gap || ' from') || ' the block''s range' as fit,
         gap + if(low % 2 = high % 2 and low % 2 <> house_number % 2, 0.5, 0) as misfit
     from address_readings
     join ranges using (street)
@@ -47,7 +47,7 @@ by_crossing as (
         crossings.address,
         ends.block,
         crossings.is_respelt,
-        'it ends at that crossing' as fit,
+        'The block ends at that crossing' as fit,
         crossings.misfit + if(crossings.other_cross_street is not null and other.block is null, 1, 0)
             as misfit
     from crossings
@@ -59,7 +59,7 @@ by_crossing as (
 ),
 
 by_street as (
-    select address, block, is_respelt, 'it is the only one of its street' as fit, 100 as misfit
+    select address, block, is_respelt, 'The street has only one block' as fit, 100 as misfit
     from address_readings
     join (from served qualify count(*) over (partition by street) = 1) using (street)
 ),

@@ -1,7 +1,8 @@
 -- One row per failure that was not placed otherwise, and whose address fits a block: its pipe.
--- Of the pipes that fit, those of the material and diameter that the log gives come first, then
--- those in service that day, then the longest. Where under a quarter of their length was in service,
--- the main has since been replaced, and its failure is not given to a stub that remains.
+-- Of the pipes that fit and were in service that day, it is the longest among those most like the
+-- material and diameter that the log gives. Where under a quarter of their length was in service,
+-- the main has since been replaced: the failure goes to its successor, and so is set aside, rather
+-- than to a stub that remains.
 with candidates as (
     select
         log.source_row,
@@ -26,17 +27,17 @@ with candidates as (
 weighed as (
     select
         *,
-        count(*) over (partition by source_row) as pipe_count,
-        min(likeness) over (partition by source_row) < likeness as is_likeliest,
-        coalesce(sum(length_m) filter (is_in_service) over alike, 0) < sum(length_m) over alike / 4
+        count(*) over fitting as pipe_count,
+        min(likeness) over fitting < likeness as is_likeliest,
+        coalesce(sum(length_m) filter (is_in_service) over fitting, 0) < sum(length_m) over fitting / 4
             as is_replaced
     from candidates
-    window alike as (partition by source_row, likeness)
+    window fitting as (partition by source_row)
 )
 
 select source_row, pipe_id, pipe_count, fit, is_respelt, is_likeliest
 from weighed
 qualify row_number() over (
     partition by source_row
-    order by likeness desc, is_in_service <> is_replaced desc, length_m desc, pipe_id
+    order by is_in_service <> is_replaced desc, likeness desc, length_m desc, pipe_id
 ) = 1

@@ -1,26 +1,5 @@
--- One row per mapped column that is empty or implausible as a whole, in a source of 10 rows or more.
-with used_cells as (
-    select 'pipes' as source, texts.*
-    from pipes_texts as texts
-    semi join typed_pipes using (source_row)
-    union all
-    select 'failures', texts.*
-    from failures_texts as texts
-    semi join (from staged_failures where is_selected) using (source_row)
-    union all
-    select 'weather', * from weather_texts
-    union all
-    select 'yearly', * from yearly_texts
-),
-
-empty as (
-    select source, name::varchar as name, any_value(column_name)::varchar as column_name
-    from used_cells
-    group by all
-    having count(*) >= 10 and count(value) = 0 and not bool_or(is_read)
-),
-
-pipe_columns as (
+-- One row per mapped column that is implausible as a whole, in a source with enough rows to tell.
+with pipe_columns as (
     select
         unnest(['installed_on', 'length_m', 'diameter_mm', 'material']) as name,
         unnest([count(installed_on), count(length_m), count(diameter_mm), count(material)]) as known_count,
@@ -31,8 +10,7 @@ pipe_columns as (
 mostly_filled as (
     select name, known_count, pipe_count
     from pipe_columns
-    semi join (select distinct name::varchar as name from pipes_texts) using (name)
-    anti join (from empty where source = 'pipes') using (name)
+    semi join (select name::varchar as name from pipes_texts where value is not null) using (name)
     where pipe_count >= 10 and known_count < pipe_count / 2 and (known_count > 0 or name <> 'installed_on')
 ),
 
@@ -54,15 +32,6 @@ climate as (
     where temperature_c between -200 and 1000
 )
 
-select
-    source,
-    column_name,
-    'empty_column' as reason,
-    'The column "' || column_name || '", which is ' || name || ' of the ' || source
-    || ', has no value in any row that is used. Check the export, or leave it unmapped.' as detail
-from empty
-where name <> 'installed_on' and name <> 'y'
-union all by name
 select
     'pipes' as source,
     'mostly_missing' as reason,

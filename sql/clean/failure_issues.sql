@@ -100,10 +100,10 @@ addressed as (
         address as value,
         if(pipe_count = 1, 'matched_by_address', 'matched_by_address_ambiguously') as reason,
         'filled' as action,
-        'The block fits as ' || fit || if(is_respelt, ', with one letter of the street corrected.', '.')
+        fit || if(is_respelt, ', with one letter of the street corrected.', '.')
         || if(
             pipe_count = 1,
-            ' It has one pipe.',
+            ' One pipe fits.',
             ' Of the ' || pipe_count || ' pipes that fit, this is the longest in service that day'
             || if(is_likeliest, ' among those most like the log''s material and diameter.', '.')
         ) as detail

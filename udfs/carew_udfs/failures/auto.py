@@ -102,9 +102,15 @@ def _folds(records: Records, names: list[str], choice: Choice, options: Options)
     return folds
 
 
-def _weights(folds: list[Fold], names: list[str]) -> Floats:
+def _usual_weights(names: list[str]) -> Floats:
     prior = np.array([PRIOR_WEIGHTS[name] for name in names])
-    prior /= prior.sum()
+    weights: Floats = prior / prior.sum()
+    return weights
+
+
+def _weights(folds: list[Fold], names: list[str]) -> Floats | None:
+    """None if the search for them gives up."""
+    prior = _usual_weights(names)
     if not folds:
         return prior
 
@@ -114,7 +120,9 @@ def _weights(folds: list[Fold], names: list[str]) -> Floats:
 
     adds_to_one = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
     found = optimize.minimize(loss, prior, bounds=[(0, 1)] * len(names), constraints=adds_to_one)
-    rounded = (found.x if found.success else prior).clip(0).round(2)
+    if not found.success:
+        return None
+    rounded = found.x.clip(0).round(2)
     weights: Floats = rounded / rounded.sum()
     return weights
 
@@ -133,9 +141,13 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
                 notes.append(f"{name} is left out of the blend. {error}")
 
     folds = _folds(records, list(members), choice, options) if len(members) > 1 else []
-    weights = dict(zip(members, _weights(folds, list(members)).tolist(), strict=True))
+    found = _weights(folds, list(members))
+    shares = _usual_weights(list(members)) if found is None else found
+    weights = dict(zip(members, shares.tolist(), strict=True))
     blend = ", ".join(f"{name} {weight:.2f}" for name, weight in weights.items())
-    if folds:
+    if found is None:
+        notes.append(f"The search for weights gave up, so the usual ones apply: {blend}.")
+    elif folds:
         notes.append(f"Weights from {len(folds)} backtests inside the records: {blend}.")
     elif len(weights) > 1:
         notes.append(f"With no backtest inside the records, the usual weights apply: {blend}.")

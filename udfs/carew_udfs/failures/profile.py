@@ -6,10 +6,13 @@ import numpy as np
 from scipy import optimize
 
 from carew_udfs.arrays import Floats
+from carew_udfs.errors import FitError
 from carew_udfs.failures.contract import Z_95
 from carew_udfs.failures.newton import Gradient, guarded
 
 FURTHEST = 12.0  # a limit further than this from the estimate counts as absent
+RESTARTS = 5
+FLAT_SLOPE = 0.1  # at which a search that has stalled is within 0.01 of the deviance
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,16 @@ class Profile:
             log_likelihood, gradient = guarded(self.likelihood, start + axes @ step)
             return -log_likelihood, -axes.T @ gradient
 
-        found = optimize.minimize(loss, np.zeros(axes.shape[1]), jac=True, tol=1e-3, method="BFGS")
-        return max(0.0, 2 * (self.likelihood(self.estimates)[0] + float(found.fun)))
+        step = np.zeros(axes.shape[1])
+        for _ in range(RESTARTS):
+            found = optimize.minimize(loss, step, jac=True, tol=1e-3, method="BFGS")
+            if found.success or np.abs(found.jac).max() < FLAT_SLOPE:
+                return max(0.0, 2 * (self.likelihood(self.estimates)[0] + float(found.fun)))
+            step = found.x
+        raise FitError(
+            "The search for a profile interval did not converge, so none is given. Use the "
+            "intervals of coefficients(), or fit a variant with fewer parameters."
+        )
 
     def limit(self, held: int, side: int) -> float | None:
         """The end of the 95 % interval below (-1) or above (+1) the estimate."""

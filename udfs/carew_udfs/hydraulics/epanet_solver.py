@@ -18,6 +18,7 @@ from carew_udfs.hydraulics.power_pumps import power_pumps, restart, stalled
 from carew_udfs.hydraulics.project import Project
 from carew_udfs.hydraulics.snapshot import CLOSED, Loads, Snapshot, set_level
 from carew_udfs.hydraulics.solver import HIGHEST_M, Demand, Scenario, Solutions
+from carew_udfs.interrupts import stop_if_interrupted
 
 if TYPE_CHECKING:
     from carew_udfs.hydraulics.fast.model import Model
@@ -65,6 +66,7 @@ class EpanetSolver:
         with self.lock:
             self._load(loads or self.snapshot.loads)
             for row, closed in enumerate(scenarios):
+                stop_if_interrupted()
                 with ExitStack() as changes:
                     self._solve_row(list(map(int, closed)), found, row, changes)
         return found

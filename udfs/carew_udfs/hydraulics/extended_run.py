@@ -10,6 +10,7 @@ from carew_udfs.errors import InputError
 from carew_udfs.hydraulics.controls import drop_disabled_controls, mark_zero_settings
 from carew_udfs.hydraulics.network import Network, components
 from carew_udfs.hydraulics.project import Project
+from carew_udfs.interrupts import stop_if_interrupted
 
 DAY = 86_400
 WORST_FLOW_CHANGE = 0.01  # as a share of all flow. A step that ends above it was given up on
@@ -106,6 +107,7 @@ def steps_until(project: Project, seconds: int) -> Iterator[int]:
     en.settimeparam(handle, en.DURATION, seconds)
     step = en.gettimeparam(handle, en.HYDSTEP)
     while (now := _solve_step(project)) < seconds:
+        stop_if_interrupted()
         yield now
         en.settimeparam(handle, en.HYDSTEP, min(step, seconds - now))
         en.nextH(handle)

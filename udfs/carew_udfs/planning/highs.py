@@ -9,6 +9,8 @@ from typing import Any
 
 from scipy import optimize
 
+from carew_udfs.interrupts import stop_if_interrupted, when_interrupted
+
 STANDARD_OUTPUT = 1
 INFEASIBLE = 2  # the only status that proves there to be no solution. With the others, it gave up
 _redirecting = Lock()
@@ -22,18 +24,27 @@ def _flush() -> None:
 
 
 def milp(*arguments: Any, **options: Any) -> Any:
+    stop_if_interrupted()
     with _redirecting:
         _flush()
         try:
-            kept = os.dup(STANDARD_OUTPUT)
+            kept = [os.dup(STANDARD_OUTPUT)]
         except OSError:  # there is none, as in a service
             return optimize.milp(*arguments, **options)
+
+        def restore() -> None:
+            """Once only. After an interrupt the caller prints again while HiGHS still runs."""
+            with suppress(IndexError):
+                handle = kept.pop()
+                os.dup2(handle, STANDARD_OUTPUT)
+                os.close(handle)
+
         nowhere = os.open(os.devnull, os.O_WRONLY)
         try:
             os.dup2(nowhere, STANDARD_OUTPUT)
+            when_interrupted(restore)
             return optimize.milp(*arguments, **options)
         finally:
             _flush()
-            os.dup2(kept, STANDARD_OUTPUT)
-            os.close(kept)
+            restore()
             os.close(nowhere)
