@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 from accuracy import MAINS_AND_BREAKS, ROOT, show
 
 import carew_sql
@@ -34,7 +35,8 @@ RIGHT = """
     with matched as (
         select source_row, pipe_id from failures
         union all
-        select source_row, pipe_id from data_issues where source = 'failures' and action = 'set_aside'
+        select source_row, pipe_id from data_issues
+        where source = 'failures' and action = 'set_aside'
             and reason not in ('excluded_by_where', 'outside_records')
     )
     select
@@ -76,8 +78,6 @@ SCORED = """
 
 
 def main(data: Path, scratch: Path) -> None:
-    import pandas as pd
-
     ways = {"by id": BY_ID}
     ways |= {"by address": BY_ADDRESS.replace("MORE", "")}
     ways |= {"by address, material and size": BY_ADDRESS.replace("MORE", DESCRIBED)}
