@@ -1,10 +1,9 @@
 """Loads the sources of a config into a scratch database, and runs the cleaning SQL on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 
@@ -12,11 +11,10 @@ from carew_sql.building import Builder
 from carew_sql.config import Config
 from carew_sql.database import scratch_database
 from carew_sql.inputs.workspace import Window
-from carew_sql.loading.blanks import NO_IDS
 from carew_sql.loading.columns import KNOWN, RESERVED, SMALL_TABLES
 from carew_sql.loading.join_evidence import require_dates_of_failures, require_sound_join
 from carew_sql.loading.lookups import stage_lookup
-from carew_sql.loading.matching import matching_tables
+from carew_sql.loading.matching import matching_tables, with_guids_as_listed, without_stand_in_ids
 from carew_sql.loading.raw import RawTable
 from carew_sql.loading.row_kinds import remark_on_other_kinds
 from carew_sql.loading.staged import Staged
@@ -100,8 +98,9 @@ def load_and_clean(
         pipes, failures = placed.pipes, placed.failures
     may_snap = "x" in failures.values and "geometry_wkt" in pipes.values
     _require_columns(pipes, failures, may_snap or config.failures.address is not None)
+    failures = with_guids_as_listed(pipes, failures)
     if may_snap or config.failures.address:
-        failures = _without_stand_in_ids(pipes, failures)
+        failures = without_stand_in_ids(pipes, failures)
     require_sound_join(pipes, failures, placed)
     require_dates_of_failures(pipes, failures)
     for staged in (pipes, failures):
@@ -144,19 +143,6 @@ def _has_place(staged: Staged) -> bool:
     """Bare x and y are left as they are."""
     has_shapes = staged.raw.geometry is not None or "geometry_wkt" in staged.values
     return has_shapes or ("x" in staged.values and staged.crs is not None)
-
-
-def _without_stand_in_ids(pipes: Staged, failures: Staged) -> Staged:
-    """A failure whose pipe_id is 0 or -1, which no pipe has, names no pipe and can be matched."""
-    if "pipe_id" not in failures.values:
-        return failures
-    named, stand_ins = failures.values["pipe_id"], pa.array(NO_IDS)
-    stand_ins = stand_ins.filter(pc.invert(pc.is_in(stand_ins, pipes.values["pipe_id"])))
-    is_none = pc.is_in(named, stand_ins)
-    cells = failures.cells["pipe_id"]
-    blanked = replace(cells, text=pc.if_else(is_none, None, cells.text))
-    failures = replace(failures, cells=failures.cells | {"pipe_id": blanked})
-    return failures.with_values(pipe_id=pc.if_else(is_none, None, named))
 
 
 def _require_columns(pipes: Staged, failures: Staged, may_match: bool) -> None:

@@ -5,7 +5,7 @@ import os
 import re
 import textwrap
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
 from pathlib import Path
@@ -18,16 +18,17 @@ from carew_sql.config_file import config_of
 from carew_sql.data_warnings import data_warnings
 from carew_sql.database import quoted
 from carew_sql.loading.address_guessing import Settings, failure_addresses, pipe_addresses
+from carew_sql.loading.columns import KNOWN
 from carew_sql.loading.guessing import (
     BUILDING,
     LARGEST_MEDIAN_INCHES,
     LAYING,
     Columns,
     id_columns,
-    is_named_as_id,
+    is_join_evident,
 )
 from carew_sql.loading.join_evidence import findings_on, objections
-from carew_sql.loading.placing import SHAPE_LENGTH
+from carew_sql.loading.placing import LENGTH_DOUBT, SHAPE_LENGTH
 from carew_sql.loading.row_kinds import filter_columns, listed
 from carew_sql.loading.source_shapes import shapes_of
 from carew_sql.loading.sources import read_source
@@ -39,6 +40,7 @@ MOST_JOINS, MOST_TRIALS, SHOWN_VALUES = 6, 12, 12
 # After a warning for one of these, another choice of columns is tried. The draft says the rest.
 MISFITS = ("most_set_aside", "far_from_pipes", "unknown_crs", "crs_inferred")
 SAID_OTHERWISE = ("no_laying_dates", "other_kinds_of_rows")
+ASKS_FOR_A_SETTING = r"(?i)set (date_order|decimal|two_digit_years_from|serials_hold_years)"
 ENDING = """
 # To join a street, coordinates or soil from another file, see [lookups.NAME] in the documentation.
 [forecast]
@@ -110,8 +112,14 @@ class Draft:
         if has_lines and (has_crs or not length):
             yield "# The length is taken from the geometry."
         elif length:
-            unit = re.search(r"(?:^|[^a-z])(m|km|ft|feet)(?:$|[^a-z])", length.lower())
-            name = unit[1].replace("feet", "ft") if unit else "ft" if is_imperial else "m"
+            unit = re.search(r"(?:^|[^a-z])(m|km|ft|feet|mi|miles)(?:$|[^a-z])", length.lower())
+            name = (
+                unit[1].replace("feet", "ft").replace("miles", "mi")
+                if unit
+                else "ft"
+                if is_imperial
+                else "m"
+            )
             why = (
                 "by its name" if unit else f"the unit too; its median is {mains.median(length):.0f}"
             )
@@ -196,16 +204,19 @@ def _joined(draft: Draft) -> tuple[Draft, list[str]]:
     key, pairs = id_columns(mains, log)
     draft = replace(draft, pipe_id=key)
     for key, reference, share in pairs[:MOST_JOINS]:
-        findings = findings_on(
-            _staged(mains, "pipes", {"pipe_id": key}),
-            _staged(log, "failures", {"pipe_id": reference}),
-        )
+        pipes = _staged(mains, "pipes", {"pipe_id": key})
+        findings = findings_on(pipes, _staged(log, "failures", {"pipe_id": reference}))
         if against := objections(findings):
             why = "; and ".join(finding.text for finding in against)
             rejected.append(f'"{reference}" of the failures is not taken as "{key}": {why}.')
-        elif findings or (is_named_as_id(reference) and (is_named_as_id(key) or share > 0.6)):
+        elif findings or is_join_evident(key, reference, pipes.values["pipe_id"]):
             draft = replace(draft, pipe_id=key, reference=reference, share=share)
             break
+        else:
+            rejected.append(
+                f'"{reference}" of the failures matches "{key}" in {share:.0%} of its rows, which '
+                "may be chance. If it is the pipe's id, map it as pipe_id."
+            )
     if draft.reference is None or log.filled(draft.reference) < 0.9:
         draft = replace(draft, addresses=failure_addresses(mains, log))
     return draft, [] if draft.reference else rejected
@@ -227,7 +238,7 @@ def _best_trial(draft: Draft) -> Trial:
         if trials[-1].is_sound:
             return trials[-1]
         # A setting that the first choice needs, such as date_order, is no reason for a worse one.
-        if len(trials) == 1 and re.search(r"(?i)set (?!crs)\w+", "".join(trials[0].doubts)):
+        if len(trials) == 1 and re.search(ASKS_FOR_A_SETTING, "".join(trials[0].doubts)):
             break
     most = max(trial.used_count for trial in trials)
     return next(trial for trial in trials if trial.used_count >= min(0.8 * most, most))
@@ -245,6 +256,7 @@ def _tried(draft: Draft) -> Trial:
                 connection.sql(window).fetchall(),
                 len(connection.table("failures")),
             )
+            [(median_m,)] = connection.sql("select median(length_m) from pipes").fetchall()
             warnings = data_warnings(connection)
     except InputError as error:
         return Trial(draft, [str(error)])
@@ -253,8 +265,24 @@ def _tried(draft: Draft) -> Trial:
         _line(f"records_to = {last}", "guess: remove it, to follow the log as it grows"),
     ]
     doubts = [detail for reason, detail in warnings if reason not in SAID_OTHERWISE]
+    doubts += _doubt_of_length(draft.mains, config.pipes.columns, median_m)
     is_sound = not any(reason in MISFITS for reason, _ in warnings)
     return Trial(replace(draft, window=lines), doubts, used, is_sound)
+
+
+def _doubt_of_length(mains: Columns, mapped: Collection[str], median_m: float) -> list[str]:
+    """Where the geometry gives the length, a column of lengths should agree in some unit."""
+    others = [own for own in mains.candidates("length_m") if not re.search(SHAPE_LENGTH, own)]
+    if not others or any(name.startswith("length_") for name in mapped):
+        return []
+    median = mains.median(others[0])
+    units = [own.factor for own in KNOWN["pipes"].values() if own.name == "length_m"]
+    if any(abs(median * factor / median_m - 1) < LENGTH_DOUBT for factor in units):
+        return []
+    return [
+        f'The geometry\'s median length is {median_m:.0f} m, but that of "{others[0]}" is '
+        f"{median:.4g}. Check the CRS of the pipes, or map that column as their length."
+    ]
 
 
 def _staged(columns: Columns, section: str, mapping: dict[str, str]) -> Staged:

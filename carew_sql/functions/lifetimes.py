@@ -73,7 +73,8 @@ def herz_survival(
 
 def _recorded(removals: pa.ChunkedArray, given: Window) -> tuple[date, date]:
     """The whole years in which removals were recorded, inferred as a log's window is."""
-    log = pa.table({"failed_on": removals, "is_year_only": pa.repeat(False, len(removals))})
+    is_rough = dict.fromkeys(("is_year_only", "is_month_only"), pa.repeat(False, len(removals)))
+    log = pa.table({"failed_on": removals} | is_rough)
     [found] = run_sql("inferred_window", dated_failures=log, given_window=given.table()).to_pylist()
     first, last = (found[end] or date.today() for end in ("records_from", "records_to"))
     return (

@@ -11,6 +11,8 @@ from carew_sql.arguments import year_list
 from carew_sql.loading.blanks import BLANKS, without
 from carew_sql.loading.raw import RawTable, folded
 
+GUID = r"(?i)^\{?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}\}?$"
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -65,6 +67,12 @@ def trimmed(column: pa.Array | pa.ChunkedArray, blanks: tuple[str, ...] = BLANKS
 def ids(text: pa.Array) -> pa.Array:
     """Ids stay text, but 1234.0 is how a spreadsheet or a data frame writes 1234."""
     return pc.replace_substring_regex(text, r"^(\d+)[.,]0+$", r"\1")
+
+
+def bare_guids(text: pa.Array) -> pa.Array:
+    """A GUID is the same in either case, and with or without its braces. Other ids stay."""
+    is_guid = pc.match_substring_regex(text, GUID)
+    return pc.if_else(is_guid, pc.utf8_lower(pc.utf8_trim(text, "{}")), text)
 
 
 def year_lists(cells: Cells) -> pa.Array:

@@ -29,6 +29,7 @@ KNOWN = {
         "length_m": Known("length_m", "number"),
         "length_ft": Known("length_m", "number", 0.3048),
         "length_km": Known("length_m", "number", 1000),
+        "length_mi": Known("length_m", "number", 1609.344),
         "diameter_mm": Known("diameter_mm", "number"),
         "diameter_in": Known("diameter_mm", "number", 25.4),
         "material": Known("material", "text"),

@@ -116,9 +116,11 @@ def _layout(top: list[str], delimiter: str | None, wanted: Collection[str]) -> t
 
 def _header_cells(lines: list[str], delimiter: str) -> list[str]:
     try:
-        return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        cells = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
         return []
+    # R and pandas give their column of row names no name.
+    return ["(row)", *cells[1:]] if cells[1:] and not cells[0] and all(cells[1:]) else cells
 
 
 def _numbered(

@@ -37,7 +37,7 @@ MONTH_STARTS = (
 )
 
 # The day is the one that was written, unless it is that of a time in UTC.
-TIME = r"(?:[T ,]+(?:at )?\d{1,2}(?:[:.]\d{2}| ?[AaPp]\.?[Mm]).*|Z|[+-]\d\d:\d\d)?"
+TIME = r"(?:[T ,:]+(?:at )?\d{1,2}(?:[:.]\d{2}| ?[AaPp]\.?[Mm]).*|Z|[+-]\d\d:\d\d)?"
 WEEKDAY = r"(?:[^\W\d]+(?:-feira)?\.?,? (?:the |den |le )?)?"
 OF = r"(?: (?i:de|del|of) )?"
 NAME = r"(?P<m>[^\W\d]{3,10})"

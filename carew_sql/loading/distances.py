@@ -10,6 +10,7 @@ from carew_udfs.arrays import Ints
 from carew_udfs.errors import InputError
 
 from carew_sql.loading.cells import Cells
+from carew_sql.loading.geometry import DEGREES
 from carew_sql.loading.guessing import Columns
 from carew_sql.loading.numbers import read_numbers
 from carew_sql.loading.placing import Placed, are_comparable, place, spots_of
@@ -26,7 +27,7 @@ class Distances:
     far_share: float
     far_m: float  # the median of those that are far
     are_on_other_pipes: bool  # as a wrong join would put them, and a wrong CRS would not
-    are_mapped: bool  # or else the places were only guessed
+    are_trusted: bool  # the places are mapped, or are degrees beside pipes with a known CRS
 
 
 def distances_to_pipes(
@@ -42,29 +43,30 @@ def distances_to_pipes(
         else:
             options = [] if are_mapped else _with_places(failures)
             if are_mapped:
-                found.append(_points(failures))
+                found.append((_points(failures), True))
         for option in options:
             with suppress(InputError):
                 spots = spots_of(option, placed.reference)
                 if spots and placed.reference and are_comparable(placed.reference, spots):
-                    found.append(spots.on(placed.plane).values)
+                    is_trusted = spots.crs == DEGREES and placed.plane is not None
+                    found.append((spots.on(placed.plane).values, is_trusted))
     if placed is None or not found:
         return None
     has_lines = placed.lines is not None and len(placed.lines.corners)
     shapes = placed.lines.values if placed.lines and has_lines else _points(placed.pipes)
     lengths = placed.pipes.values.get("length_m", pa.nulls(len(shapes), pa.float64()))
     reach = NEAR_M + lengths.take(pipe_rows).fill_null(0).to_numpy() * (not has_lines)
-    each = [_measured(shapes, pipe_rows, own[failure_rows], reach, are_mapped) for own in found]
+    each = [_measured(shapes, pipe_rows, own[failure_rows], reach, trust) for own, trust in found]
     return min(each, key=lambda own: (own.far_share > 0.5, not own.are_on_other_pipes))
 
 
 def _measured(
-    shapes: Geometries, rows: Ints, spots: Geometries, reach: np.ndarray, are_mapped: bool
+    shapes: Geometries, rows: Ints, spots: Geometries, reach: np.ndarray, are_trusted: bool
 ) -> Distances:
     distances = shapely.distance(spots, shapes[rows])
     count, is_far = int(np.isfinite(distances).sum()), distances > reach
     if is_far.sum() <= count / 4:
-        return Distances(count, is_far.sum() / max(count, 1), 0, False, are_mapped)
+        return Distances(count, is_far.sum() / max(count, 1), 0, False, are_trusted)
     far, far_m = spots[is_far][:200], float(np.median(distances[is_far]))
     _, nearest = shapely.STRtree(shapes).query_nearest(far, return_distance=True, all_matches=False)
     by_chance = shapely.distance(spots, shapes[np.random.default_rng(0).permutation(rows)])
@@ -73,7 +75,7 @@ def _measured(
         and far_m > 0.4 * np.nanmedian(np.append(by_chance, far_m))
         and len(set(shapely.to_wkb(far))) > len(far) / 4  # not one default place, as a depot's
     )
-    return Distances(count, is_far.sum() / count, far_m, bool(are_on_other_pipes), are_mapped)
+    return Distances(count, is_far.sum() / count, far_m, bool(are_on_other_pipes), are_trusted)
 
 
 def _has_place(staged: Staged) -> bool:

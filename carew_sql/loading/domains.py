@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 Domain = dict[str, str]  # the meaning of each code
 
@@ -39,6 +40,15 @@ def meanings_of(codes: pa.ChunkedArray, domain: Domain) -> pa.Array:
     encoded = codes.combine_chunks().dictionary_encode()
     meanings = [domain.get(code_number(own) or "", own) for own in encoded.dictionary.to_pylist()]
     return pa.array(meanings, pa.string()).take(encoded.indices)
+
+
+def are_own_values(codes: pa.Array, meanings: pa.Array) -> bool:
+    """Whether coded numbers stand for themselves: as 6 for "6 inch main", or 150 for "Standard".
+    Meanings that are plain sizes are better than their codes, as they may have a unit."""
+    first = pc.struct_field(pc.extract_regex(meanings, r"(?P<first>\d+(?:\.\d+)?)"), "first")
+    is_size = pc.match_substring_regex(meanings, r'(?i)^[\d. ]+(mm|in|inch|"|m|ft)?$')
+    are_sizes = pc.all(is_size.filter(first.is_valid())).as_py()
+    return not pc.any(pc.not_equal(first, codes)).as_py() and not are_sizes
 
 
 def _of_geopackage(path: Path, layer: str) -> list[tuple[str, str, str]]:

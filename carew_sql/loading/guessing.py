@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,8 +14,9 @@ from carew_udfs.errors import InputError
 
 from carew_sql.config import File
 from carew_sql.loading.blanks import WORDS, without
-from carew_sql.loading.cells import Cells, ids, trimmed
+from carew_sql.loading.cells import Cells, bare_guids, ids, trimmed
 from carew_sql.loading.dates import read_dates
+from carew_sql.loading.domains import are_own_values
 from carew_sql.loading.numbers import read_numbers
 from carew_sql.loading.raw import RawTable, folded
 from carew_sql.loading.units import without_units
@@ -35,8 +37,8 @@ HEADERS = {
     "removed_on": ((REMOVAL,), "by$"),
     "length_m": (("^(pipe.?)?(len|l[aä]e?nge|longueur)", "length|len$|leng$"), "new|unit"),
     "diameter_mm": (
-        ("di[aá]m|^dia|^dn|nennweite|durchm", "size|dimens|width"),
-        "over|under|unit|new|road|street|pave|row_|trench|hole",
+        ("di[aá]m|^dia|_dia$|^dn|nennweite|durchm", "size|dimens|width"),
+        "over|under|unit|new|road|street|pave|row_|trench|hole|valve|hydrant|meter_|service",
     ),
     "material": (
         ("^(pipe.?)?mat(?!ch)", "material|werkstoff|matl|_mat$"),
@@ -71,6 +73,8 @@ DATE_PARTS = (
 ROW_NUMBERS = (
     r"^(objectid|object_id|fid|ogc_fid|oid|gid|globalid|index|_id|row(.?(id|no|num))?)(_\d+)?$"
 )
+JOINED_ROW = r"^(near|target|join|orig|in)_?(fid|oid|objectid)$"
+OF_A_PIPE = r"pipe|main(?!t)|asset|facil|link|entity|leitung|leiding|ledning|tron[cç]|conduit|tuber"
 SAMPLE_ROWS = 5000  # spread over the file, by which a column is judged
 LARGEST_MEDIAN_INCHES = 40
 
@@ -91,10 +95,13 @@ class Columns:
         column = self.raw.meanings.get(folded(header), self.raw.column(header, ""))
         return without(trimmed(column if rows is None else column.take(rows)), WORDS)
 
-    def sample(self, header: str) -> Cells:
+    @cached_property
+    def sample_rows(self) -> pa.Array:
         size = len(self.raw.table)
-        rows = pa.array(np.linspace(0, size - 1, min(size, SAMPLE_ROWS)).astype(np.int64))
-        return replace(Cells.of(self.raw, header, "", self.text(header, rows)), is_number=None)
+        return pa.array(np.linspace(0, size - 1, min(size, SAMPLE_ROWS)).astype(np.int64))
+
+    def sample(self, header: str) -> Cells:
+        return Cells(self.text(header, self.sample_rows), self.raw, header, "")
 
     def filled(self, header: str) -> float:
         text = self.sample(header).text
@@ -105,6 +112,9 @@ class Columns:
         `name` says, they may carry a unit."""
         cells, fractions, factors = self.sample(header), 0, 1
         if name is not None:
+            codes = trimmed(self.raw.column(header, "").take(self.sample_rows))
+            if folded(header) in self.raw.meanings and are_own_values(codes, cells.text):
+                cells = replace(cells, text=codes)
             cells, fractions, factors = without_units(cells, name, 1)
         numbers = read_numbers(cells, None, ".")
         if 2 * pc.count(numbers).as_py() <= pc.count(cells.text).as_py():
@@ -224,13 +234,20 @@ def id_columns(
         return (
             -0.6 * bool(re.match(ROW_NUMBERS, name))
             + 0.15 * bool(re.search("id|nr|no$|num|code", name))
-            + 0.15 * bool(re.search("pipe|main|asset|facil|link|entity", name))
+            + 0.15 * bool(re.search(OF_A_PIPE, name))
             - 0.3 * bool(re.search("work.?order|^wo_?(id|n)|ticket", name))
             - 0.9 * bool(re.search(f"{YEAR}|date|leng|diam|size|^[xy]$|^lon|^lat|coord", name))
         )
 
+    def pair_merit(key: str, header: str) -> float:
+        is_row_number = bool(re.match(ROW_NUMBERS, key.lower()))
+        if re.search(JOINED_ROW, header.lower()):  # which a GIS wrote, to name the nearest row
+            return 0.5 if is_row_number else -0.6
+        is_same = folded(key) == folded(header) and not is_row_number
+        return merit(key) + merit(header) + 0.3 * is_same
+
     def values(columns: Columns) -> dict[str, pa.Array]:
-        return {own: ids(trimmed(columns.raw.column(own, ""))) for own in columns.headers}
+        return {h: bare_guids(ids(trimmed(columns.raw.column(h, "")))) for h in columns.headers}
 
     shapes = pipes.shape_column()
     keys = {
@@ -238,18 +255,31 @@ def id_columns(
         for header, own in values(pipes).items()
         if len(own.unique()) > 0.9 * len(own) and header != shapes
     }
-    shares = {
-        (key, header): pc.mean(pc.is_in(own, known).cast(pa.int8())).as_py() or 0
-        for header, own in values(failures).items()
-        if len(own.unique()) > min(10, len(own) / 3)
-        for key, known in keys.items()
-    }
-    likely = {pair: share + merit(pair[0]) + merit(pair[1]) for pair, share in shares.items()}
-    ranked = sorted(likely, key=lambda pair: -likely[pair])
+    shares, likely = {}, {}
+    for header, own in values(failures).items():
+        for key, known in keys.items() if len(own.unique()) > min(10, len(own) / 3) else ():
+            count = pc.is_in(own, known).true_count
+            if count > 0.3 * pc.count(own).as_py() and count > 0.1 * len(own):
+                shares[key, header] = count / len(own)
+                likely[key, header] = count / pc.count(own).as_py() + pair_merit(key, header)
     # A row number may be a true id, but only the evidence in the other columns can show that.
-    pairs = [(*pair, shares[pair]) for pair in ranked if shares[pair] > 0.3 and likely[pair] > -0.5]
-    return max(keys, key=merit, default=None), pairs
+    ranked = sorted((own for own in likely if likely[own] > -0.5), key=lambda own: -likely[own])
+    return max(keys, key=merit, default=None), [(*pair, shares[pair]) for pair in ranked]
 
 
-def is_named_as_id(header: str) -> bool:
-    return not re.search(f"{ROW_NUMBERS}|{YEAR}|date|leng|diam|size|civic|house", header.lower())
+def are_whole_numbers(texts: pa.Array) -> bool:
+    return bool(pc.all(pc.match_substring_regex(texts, r"^[0-9]{1,15}$")).as_py())
+
+
+def is_join_evident(key: str, reference: str, pipe_ids: pa.Array) -> bool:
+    """Without other evidence. Small numbers, such as wards or hours, match ids that run without
+    gaps by chance, so there the column's name must say that it is an id."""
+    name = reference.lower()
+    if re.search(f"{ROW_NUMBERS}|{YEAR}|date|leng|diam|size|civic|house|ward|zone", name):
+        return False
+    if folded(key) == folded(reference) or re.search(f"{JOINED_ROW}|{OF_A_PIPE}", name):
+        return True
+    if not are_whole_numbers(pipe_ids):
+        return True
+    numbers = np.sort(pipe_ids.drop_null().cast(pa.int64()).to_numpy())
+    return bool(numbers[0] > 10_000 or np.median(np.diff(numbers)) > 3)

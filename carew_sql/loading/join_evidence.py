@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Ints
 from carew_udfs.errors import InputError
 
-from carew_sql.loading.guessing import BUILDING, LAYING, YEAR, Columns
+from carew_sql.loading.guessing import BUILDING, LAYING, YEAR, Columns, are_whole_numbers
 from carew_sql.loading.labels import label_key
 from carew_sql.loading.staged import Staged
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 LEAST_ROWS, SAMPLE_ROWS = 20, 2000
 # Cohen's kappa is 0 for agreement by chance alone, and 1 for full agreement.
-CHANCE_KAPPA, CLEAR_KAPPA = 0.15, 0.4
+CHANCE_KAPPA, CLEAR_KAPPA = 0.25, 0.45
 A_YEAR = r"(?:1[89]|20)\d\d"
 
 
@@ -123,6 +123,8 @@ def _of_ids(join: Join) -> Iterator[Finding]:
         )
     elif len(named.unique()) == len(named) and _count_rows(named):
         yield Finding(True, "its values only count the rows")
+    elif _fill_the_lowest_ids(join):
+        yield Finding(True, "its values are just the lowest ids, as those of a ward or a count are")
     elif hit_count == count and count - by_chance > 15:
         yield Finding(True, f"no pipe has two of the {count:,} failures, as with work orders")
 
@@ -134,8 +136,19 @@ def _are_years_of_failures(join: Join) -> bool:
     return bool((pc.mean(is_same).as_py() or 0) > 0.7)
 
 
+def _fill_the_lowest_ids(join: Join) -> bool:
+    """Old mains have low ids and fail most, but never all of them and no other."""
+    ids = join.pipes.values["pipe_id"]
+    if not are_whole_numbers(ids):
+        return False
+    numbers = ids.cast(pa.int64()).fill_null(-1).to_numpy()
+    hit = np.unique(numbers[join.pipe_rows])
+    lower_count = np.sum(numbers <= hit[-1])
+    return bool(len(hit) > 0.8 * lower_count and lower_count < 0.5 * len(numbers))
+
+
 def _count_rows(named: pa.Array) -> bool:
-    if not pc.all(pc.match_substring_regex(named, r"^[0-9]{1,15}$")).as_py():
+    if not are_whole_numbers(named):
         return False
     return bool(np.median(np.diff(np.sort(named.cast(pa.int64()).to_numpy()))) == 1)
 
@@ -212,9 +225,9 @@ def _of_places(join: Join, placed: "Placed | None") -> Iterator[Finding]:
         yield Finding(False)
     elif found.far_share > 0.5 and found.are_on_other_pipes:
         yield Finding(True, f"{text} and on other pipes", is_decisive=True)
-    elif found.are_mapped:
+    elif found.are_trusted:
         join.failures.remark(
             "far_from_pipes",
-            f"In {join.failures.raw.name}, {text}. Check crs, x and y under [failures], and that "
-            "its pipe_id is that of the pipes.",
+            f"In {join.failures.raw.name}, {text}. Check crs under [pipes] and [failures], that "
+            "both give the easting or longitude first, and that both pipe_id are the same id.",
         )

@@ -11,7 +11,8 @@ from carew_sql.loading.cells import Cells
 
 INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 DASHES = re.compile("[\u2010-\u2015\u2212]")
-STOPS = re.compile(r"(?<!\d)\.|\.(?!\d)|。")  # all but decimal points
+# All but decimal points, and the space between initials such as D. I.
+STOPS = re.compile(r"(?<=\b\w)\. (?=\w\b)|(?<!\d)\.|\.(?!\d)|。")
 SHOWN = 3
 
 

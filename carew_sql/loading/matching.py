@@ -1,17 +1,43 @@
-"""Gathers what can give a pipe to a failure that names none: its place, and its address."""
+"""Gathers what gives a failure its pipe: its id, or else its place or its address."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from carew_sql.config import Config
+from carew_sql.loading.blanks import NO_IDS
+from carew_sql.loading.cells import GUID, bare_guids
 from carew_sql.loading.lookups import StagedLookup
 from carew_sql.loading.match_tables import SCHEMAS
 from carew_sql.loading.staged import Staged
 
 if TYPE_CHECKING:
     from carew_sql.loading.placing import Placed
+
+
+def without_stand_in_ids(pipes: Staged, failures: Staged) -> Staged:
+    """A failure whose pipe_id is 0 or -1, which no pipe has, names no pipe and can be matched."""
+    if "pipe_id" not in failures.values:
+        return failures
+    named, stand_ins = failures.values["pipe_id"], pa.array(NO_IDS)
+    stand_ins = stand_ins.filter(pc.invert(pc.is_in(stand_ins, pipes.values["pipe_id"])))
+    is_none = pc.is_in(named, stand_ins)
+    cells = failures.cells["pipe_id"]
+    blanked = replace(cells, text=pc.if_else(is_none, None, cells.text))
+    failures = replace(failures, cells=failures.cells | {"pipe_id": blanked})
+    return failures.with_values(pipe_id=pc.if_else(is_none, None, named))
+
+
+def with_guids_as_listed(pipes: Staged, failures: Staged) -> Staged:
+    """A failure's GUID is spelt as the inventory spells it."""
+    named, listed = failures.values.get("pipe_id"), pipes.values["pipe_id"]
+    if named is None or not pc.any(pc.match_substring_regex(named, GUID)).as_py():
+        return failures
+    rows = pc.index_in(bare_guids(named), bare_guids(listed), skip_nulls=True)
+    return failures.with_values(pipe_id=pc.coalesce(listed.take(rows), named))
 
 
 def matching_tables(

@@ -143,6 +143,12 @@ def _measured(pipes: Staged, lines: Shapes) -> Staged:
             )
         return pipes.with_values(length_m=lengths)
     given, column = pipes.values["length_m"], pipes.cells["length_m"].place
+    if lines.crs is None and re.search(SHAPE_LENGTH, pipes.cells["length_m"].header):
+        pipes.remark(
+            "unknown_crs",
+            f"{column} is in the unit of the pipes' CRS, which is not known. If that is feet or "
+            "Web Mercator, check how it is mapped, or set crs under [pipes] and leave it unmapped.",
+        )
     ratio = pc.approximate_median(pc.divide(given, lengths)).as_py()
     stretch = lines.web_mercator_stretch() if ratio and lines.crs else 1
     if stretch > LEAST_STRETCH and abs(ratio / stretch - 1) < MERCATOR_MATCH:

@@ -50,6 +50,9 @@ def _read_file(path: Path, section: str, source: File, wanted: Collection[str]) 
     stamp = Stamp.of(path)
     try:
         raw = _read_by_suffix(path, section, source, wanted)
+        if stamp.is_outdated:  # GDAL itself merges the log that a crashed GIS left into its file
+            stamp = Stamp.of(path)
+            raw = _read_by_suffix(path, section, source, wanted)
     finally:  # a file that is still being written may be the cause of any other error
         stamp.require_unchanged()
     # A GIS keeps its latest edits in a log beside the file, and a .cpg changes what a .dbf says.

@@ -22,6 +22,7 @@ from carew_sql.loading.blanks import (
 from carew_sql.loading.cells import Cells, ids, trimmed, year_lists
 from carew_sql.loading.columns import SMALL_TABLES, Known, known_columns
 from carew_sql.loading.dates import PLACEHOLDER, look_like_dates, placeholders, read_dates
+from carew_sql.loading.domains import are_own_values
 from carew_sql.loading.labels import labels, material_name, materials
 from carew_sql.loading.numbers import UNSETTLED, decimal_mark, look_like_numbers, read_numbers
 from carew_sql.loading.raw import RawTable, folded
@@ -140,15 +141,7 @@ def _cells(
         *cells.distinct()
     }
     is_measure = known is not None and known.kind != "text"
-    return cells if is_listed or (is_measure and _are_own_values(cells, meant)) else meant
-
-
-def _are_own_values(codes: Cells, meanings: Cells) -> bool:
-    """Whether coded numbers stand for themselves: as 6 for '6 inch main', or 150 for 'Standard'."""
-    numbers = pc.extract_regex(meanings.text, r"(?P<first>\d+(?:\.\d+)?)")
-    is_other = pc.not_equal(pc.struct_field(numbers, "first"), codes.text)
-    is_bare = pc.match_substring_regex(meanings.text, r'^[\d. ]+(mm|in|inch|"|m|ft)?$')
-    return not pc.any(is_other).as_py() and not pc.all(is_bare).as_py()
+    return cells if is_listed or (is_measure and are_own_values(cells.text, meant.text)) else meant
 
 
 def _date_parts(raw: RawTable, section: str, parts: list[pa.ChunkedArray], header: str) -> Cells:

@@ -32,15 +32,17 @@ def _short_forms(words: str) -> dict[str, str]:
 SHORT = _short_forms(f"{TYPES};{DIRECTIONS};{OTHERS}")
 IS_TYPE, IS_DIRECTION = (set(_short_forms(words).values()) for words in (TYPES, DIRECTIONS))
 
-NUMBER = r"(\d{1,6})(?: ?[a-z]\b| 1/2| bis)?(?: ?(?:-|/|&|to) ?\d+[a-z]?)?"
+# Of two numbers, as in 12-14 or in the unit and house 5/345, the second is on the right block.
+NUMBER = r"(?:(?P<first>\d{1,6})[a-z]? ?(?:-|/|&|to) ?)?(?P<number>\d{1,6})(?:[a-z]\b| 1/2| bis)?"
 PREAMBLE = re.compile(
     r"^(?:(?:in front of|front of|ifo|opp(?:osite)?|near|nr|outside|o/s|across from|adj(?:acent)?"
     r"(?: to)?|rear of|at|no|(?:[ns][ew] )?corner of|cnr|intersection of)\b\.? ?|# ?"
     r"|(?:unit|apt|flat|suite) ?#?\w+ ?[,-]? ?)+"
 )
 UNIT = re.compile(r" (?:(?:unit|apt|suite)\b|#).*| ?\(.*")
-NUMBER_FIRST = re.compile(rf"{NUMBER},? (?P<block>(?:block|blk)(?: of)? )?(?P<street>.+)")
-NUMBER_LAST = re.compile(rf"(?P<street>.+?),? ?{NUMBER}")
+NUMBER_FIRST = re.compile(rf"{NUMBER},?[ -](?P<block>(?:block|blk)(?: of)? )?(?P<street>.+)")
+NUMBER_LAST = re.compile(rf"(?P<street>.+?),? ?(?:n[or]\.? ?|#)?{NUMBER}(?: [a-z])?")
+MOST_TRAILING_WORDS = 6  # a town, a state and a postcode with no comma before them
 BETWEEN = re.compile(r"(.+?),? (?:between|btwn?|b/w|from) (.+?) (?:and|&|to) (.+)")
 CROSSING = re.compile(
     r" ?[&@/] ?| (?:and|at|x|near|[nsew]/o|(?:north|south|east|west) of|et|ecke) "
@@ -143,20 +145,35 @@ def _forms(
     address: str, first_words: set[str]
 ) -> Iterator[tuple[str, int | None, str | None, str | None]]:
     """The street, house number and two cross streets that it may hold, from the likeliest."""
-    whole = UNIT.sub("", PREAMBLE.sub("", _plain(address)))
-    parts = re.split(r" ?[,;] ?| - ", whole)
+    whole = PREAMBLE.sub("", _plain(address.replace("\n", ", ")))
+    whole = re.sub(r"^(\d+)xx\b", r"\g<1>50", re.sub(r"^(\d+)\.0+\b", r"\1", whole))
+    parts = re.split(r" ?[,;] ?| - ", UNIT.sub("", whole))
     # What follows a comma is mostly the town, and what goes before one may be a building.
-    for text in dict.fromkeys((whole, *parts, " ".join(parts[:2]))):
+    texts = dict.fromkeys((whole, UNIT.sub("", whole), " ".join(parts[:2]), *parts))
+    for text in texts:
         start = text.partition(" ")[0]
         if not start.isdigit() or start in first_words:  # "Highway 7" and "12 Mile Rd" are streets
             yield text, None, None, None
         if found := BETWEEN.fullmatch(text):
             yield found[1], None, found[2], found[3]
         if found := NUMBER_FIRST.fullmatch(text):
-            number = int(found[1]) + 50 * bool(found["block"] and int(found[1]) % 100 == 0)
-            yield found["street"], number or None, None, None
-            yield CROSSING.split(found["street"])[0], number or None, None, None
+            # A letter after the number is a direction or a name, as in 12 N Main St, if it can be.
+            street = found["street"]
+            for own in (street, re.sub(r"^[a-z] ", "", street), CROSSING.split(street)[0]):
+                yield own, _house_number(found), None, None
         if len(streets := CROSSING.split(text)) == 2:
             yield streets[0], None, streets[1], None
         if found := NUMBER_LAST.fullmatch(text):
-            yield found["street"], int(found[2]) or None, None, None
+            yield found["street"], _house_number(found), None, None
+    for found in filter(None, map(NUMBER_FIRST.fullmatch, texts)):
+        words = found["street"].split()
+        for end in range(len(words) - 1, max(len(words) - MOST_TRAILING_WORDS - 1, 1), -1):
+            is_whole = _short_word(words[end - 1].strip(".,")) in IS_TYPE | IS_DIRECTION
+            if is_whole and _short_word(words[end].strip(".,")) not in IS_DIRECTION:
+                yield " ".join(words[:end]), _house_number(found), None, None
+
+
+def _house_number(found: re.Match[str]) -> int | None:
+    """A shorter second number only abbreviates a range, as in 120-24. A block is its middle."""
+    number = int(max(found["number"], found["first"] or "", key=len))
+    return number + 50 * bool(found.groupdict().get("block") and number % 100 == 0) or None

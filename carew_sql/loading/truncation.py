@@ -52,7 +52,9 @@ def require_whole_last_row(raw: RawTable, value_count: int) -> None:
         evidence = f"has {value_count} of the {len(raw.headers)} values"
     else:
         is_dates = all(DATE_SHAPE.match(other) for other in others)
-        is_open = value.count("(") > value.count(")") and all(o.endswith(")") for o in others)
+        is_open = (value.count("(") > value.count(")") or not value) and all(
+            other.endswith(")") for other in others
+        )
         is_cut = is_open or (is_dates and is_start and shape not in others and len(rows) > 10)
         evidence = f'ends in "{value[-30:]}"'
     if is_cut:
@@ -78,10 +80,12 @@ def require_whole_layer(path: Path) -> None:
     if suffix.endswith("json"):
         _require_every_page(path)
     for part in parts_of(path):
-        with part.open("rb") as file:
-            stated = _stated_size(part.suffix.lower(), file.read(100).ljust(100, b"\0"))
+        header = _read(part, 0, 100).ljust(100, b"\0")
+        stated = _stated_size(part.suffix.lower(), header)
         if (size := part.stat().st_size) < stated:
             raise cut_short(part.name, f"it has {size:,} bytes, and its header says {stated:,}")
+        if _ends_in_lost_bytes(part, header):
+            raise cut_short(part.name, "it has zero bytes where its last rows should be")
 
 
 def _stated_size(suffix: str, header: bytes) -> int:
@@ -98,11 +102,31 @@ def _stated_size(suffix: str, header: bytes) -> int:
     return 0
 
 
-def _require_every_page(path: Path) -> None:
+def _ends_in_lost_bytes(part: Path, header: bytes) -> bool:
+    """A copy that was given its full size at the start, and never finished, ends in zeros."""
+    suffix, size = part.suffix.lower(), part.stat().st_size
+    if suffix == ".dbf":  # each record starts with a space, or with * if it is deleted
+        records, start, width = struct.unpack_from("<IHH", header, 4)
+        return bool(records and _are_zero(part, start + (records - 1) * width, width))
+    if suffix == ".shx" and size > 100:  # its last entry says where the last shape starts
+        [words] = struct.unpack(">I", _read(part, size - 8, 4))
+        shapes = [own for own in parts_of(part.with_suffix(".shp")) if own.suffix.lower() == ".shp"]
+        return not words or any(_are_zero(own, 2 * words, 8) for own in shapes)
+    return suffix == ".gdbtable" and size > 4096 and _are_zero(part, size - 1024, 1024)
+
+
+def _read(path: Path, start: int, count: int) -> bytes:
     with path.open("rb") as file:
-        start = file.read(4096)
-        file.seek(max(path.stat().st_size - 4096, 0))
-        end = file.read()
+        file.seek(start)
+        return file.read(count)
+
+
+def _are_zero(path: Path, start: int, count: int) -> bool:
+    return _read(path, start, count) == bytes(count)
+
+
+def _require_every_page(path: Path) -> None:
+    start, end = (_read(path, at, 4096) for at in (0, max(path.stat().st_size - 4096, 0)))
     if PAGED.search(start) or PAGED.search(end):
         raise InputError(
             f"{path.name} is cut short: the server that wrote it sent only its first page "

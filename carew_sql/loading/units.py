@@ -14,7 +14,8 @@ UNITS = {  # by our column: each unit in that column's
     "length_m": {"m": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048, "'": 0.3048, "lf": 0.3048},
 }
 MEASURE = re.compile(
-    r"(dn|ø|⌀)?[ -]*(\d[\d.,' ]*?)??(?:[ -]?(\d)[/⁄](\d+))? *([a-z]+|\"|''|'|”|′′)?\.?"
+    r"(dn|ø|⌀)?[ -]*(\d[\d.,' ]*?)??(?:[ -]?([1-7])[/⁄]([248]))?"
+    r"[ -]*([a-z]+|\"|''|'|”|′′)? ?[ø⌀]?\.?"
 )
 
 
@@ -26,7 +27,7 @@ def without_units(cells: Cells, name: str, stated: float) -> tuple[Cells, pa.Arr
 
     def parts(text: str) -> dict[str, object] | None:
         found = MEASURE.fullmatch(text.lower().replace("1⁄", " 1⁄").replace("3⁄", " 3⁄").strip())
-        if not found or not (found[2] or found[3]) or (found[3] and not int(found[4])):
+        if not found or not (found[2] or found[3]):
             return None
         if (unit := found[5] or ("dn" if found[1] == "dn" else None)) and unit not in units:
             return None

@@ -61,7 +61,8 @@ def write(mart: Mart, path: Path, old: Path) -> None:
             with ExitStack() as kept:
                 if listing := contents(old)[1]:
                     shutil.copyfile(old, plain)
-                    kept.enter_context(additions_kept(plain, listing.keys() - set(mart.names)))
+                    dropped = listing.keys() - set(mart.names)
+                    kept.enter_context(additions_kept(plain, listing, dropped))
                 _write_layers(mart, plain)
         except (sqlite3.IntegrityError, sqlite3.OperationalError, *GDAL_ERRORS) as error:
             if isinstance(error, sqlite3.IntegrityError) or str(error).startswith("no such column"):

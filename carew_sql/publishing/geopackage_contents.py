@@ -1,9 +1,11 @@
 """What a GeoPackage holds besides the mart's rows, and keeping that while they are replaced."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+
+from carew_udfs.errors import InputError
 
 from carew_sql.database import quoted
 from carew_sql.publishing.mart import DICTIONARY
@@ -19,6 +21,10 @@ DESCRIPTIONS = (
 )
 REGISTERS = ("gpkg_contents", "gpkg_ogr_contents", "gpkg_geometry_columns", "gpkg_extensions")
 TABLES = "select name, sql from sqlite_master where type in ('table', 'view')"
+TITLES = "select identifier, description, table_name from gpkg_contents"
+KEYS = """
+    select owner.name, "table" from sqlite_master as owner, pragma_foreign_key_list(owner.name)
+    where owner.type = 'table' and owner.sql not like 'create virtual%'"""
 ATTACHED = "select name, tbl_name, sql from sqlite_master where type in ('index', 'trigger')"
 
 
@@ -26,7 +32,8 @@ def contents(path: Path) -> tuple[dict[str, list[str]], Listing]:
     """The columns of each table and view, and those that its dictionary lists. Both are empty if
     it is no GeoPackage of ours."""
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as file:
+        address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
+        with closing(sqlite3.connect(address, uri=True)) as file:
             file.row_factory = sqlite3.Row
             listing = listing_of(map(dict, file.execute(f"select * from {DICTIONARY}")))
             names = file.execute(TABLES)
@@ -43,11 +50,17 @@ def _columns(file: sqlite3.Connection, table: str) -> list[str]:
 
 
 @contextmanager
-def additions_kept(path: Path, dropped: set[str]) -> Iterator[None]:
-    """Around the replacement of our tables in a copy of the file: what the user had attached to
-    them is attached again. The tables `dropped` are ours of an earlier mart."""
+def additions_kept(path: Path, ours: Collection[str], dropped: set[str]) -> Iterator[None]:
+    """Around the replacement of the tables `ours` in a copy of the file: what the user had
+    attached to them is attached again. Those `dropped` are no longer in the mart."""
     with closing(sqlite3.connect(path, isolation_level=None)) as file:
         file.execute("pragma journal_mode = delete")
+        for owner, table in file.execute(KEYS).fetchall():
+            if table.lower() in ours:
+                raise InputError(
+                    f"The GeoPackage's table {owner} has a foreign key to {table}, whose rows are "
+                    "replaced, and so it is unchanged. Drop the key, and join on pipe_id."
+                )
         for name in dropped:
             file.execute(f"drop table if exists {quoted(name)}")
             for table in (*REGISTERS, *DESCRIPTIONS):
@@ -60,6 +73,7 @@ def additions_kept(path: Path, dropped: set[str]) -> Iterator[None]:
             if _columns(file, table)
         }
         definitions = dict(file.execute(TABLES))
+        titles = file.execute(TITLES).fetchall()
     yield
     with closing(sqlite3.connect(path)) as file:
         # pyogrio starts a new file, with no word, where GDAL cannot open the old one.
@@ -73,6 +87,8 @@ def additions_kept(path: Path, dropped: set[str]) -> Iterator[None]:
             present = set(file.execute(f"select * from {table}"))
             insert = f"insert or ignore into {table} values ({', '.join('?' * len(columns))})"
             file.executemany(insert, [row for row in rows if row not in present])
+        retitle = "update gpkg_contents set identifier = ?, description = ? where table_name = ?"
+        file.executemany(retitle, titles)
         present = {name for name, *_ in file.execute(ATTACHED)}
         for name, _, statement in attached:
             if statement and name not in present and not name.startswith(("rtree_", "gpkg_")):

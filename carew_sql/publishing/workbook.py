@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections.abc import Iterator
 from datetime import date
 from itertools import islice
 from pathlib import Path
@@ -16,6 +17,8 @@ from carew_sql.publishing.ownership import foreign_tables, listing_of
 
 MOST_ROWS, LONGEST_TEXT = 1_048_575, 32_767
 TOO_LONG = "(too long for a cell; see the database)"
+FORMULA = re.compile(rb"<f(?: [^>]*)?>(?!#NUM!|-?1/0<)")  # those stand for NaN and infinity
+DEFINED_NAME = re.compile(rb'<definedName [^>]*name="(?!_xl)')
 ADDITIONS = {  # by how their parts' names start in the file
     "xl/charts/": "a chart",
     "xl/media/": "a picture",
@@ -32,11 +35,22 @@ def foreign_content(mart: Mart, path: Path) -> str | None:
                 return "something"
             header, *rows = book.get_sheet_by_name(DICTIONARY).to_python() or [[]]
             listing = listing_of(dict(zip(map(str, header), row, strict=True)) for row in rows)
-            columns, parts = _columns(book), archive.namelist()
+            return foreign_tables(_columns(book), listing) or next(_additions(archive, book), None)
     except (CalamineError, zipfile.BadZipFile):
         return "something"
-    added = (what for start, what in ADDITIONS.items() if any(p.startswith(start) for p in parts))
-    return foreign_tables(columns, listing) or next(added, None)
+
+
+def _additions(archive: zipfile.ZipFile, book: CalamineWorkbook) -> Iterator[str]:
+    """What a workbook of ours has none of."""
+    for part in archive.namelist():
+        yield from (what for start, what in ADDITIONS.items() if part.startswith(start))
+        if part.startswith("xl/worksheets/") and FORMULA.search(archive.read(part)):
+            yield "a formula"
+    if DEFINED_NAME.search(archive.read("xl/workbook.xml")):
+        yield "a named range"
+    for name in book.sheet_names:
+        if any(row.count("") == len(row) for row in book.get_sheet_by_name(name).iter_rows()):
+            yield f"cells below the table in {name}"
 
 
 def _columns(book: CalamineWorkbook) -> dict[str, list[str]]:

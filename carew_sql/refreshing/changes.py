@@ -39,6 +39,7 @@ READING = {pa.date32(): DATE_KEYS, pa.float64(): ("decimal",), pa.string(): ("en
 LEAST_ROWS = 4
 MOST_SHARE, SHARE_PER_YEAR, WARNED_SHARE = 0.1, 0.02, 0.03
 MOST_RELABELLED = 0.5  # of labels and covariates, which a survey or a clean-up may change at once
+MOST_GROWTH = 0.25  # of the length
 MOVED_M = 100
 
 
@@ -67,7 +68,7 @@ class Earlier:
 def _tables(connection: DuckDBPyConnection, names: list[str]) -> dict[str, pa.Table]:
     kept = "columns(lambda name: name <> 'geometry_wkt')"
     queries = {name: f"select {kept} from main.{name}" for name in names}
-    queries |= {name: query(name) for name in ("filled_values", "logged_failures")}
+    queries |= {name: query(name) for name in ("filled_values", "logged_failures", "log_faults")}
     tables = {n: plain_table(connection.sql(q).to_arrow_table()) for n, q in queries.items()}
     pipes, filled = tables["pipes"], tables.pop("filled_values")
     for name in filled["name"].unique().to_pylist():
@@ -141,6 +142,8 @@ class Comparison:
             return
         rows = pc.index_in(new[key], old[key].combine_chunks())
         before, after = old.take(rows.drop_null()), new.filter(rows.is_valid())
+        if self._is_selected_alike(source):
+            yield from self._of_rows(source, len(after))
         for name in new.column_names:
             if name in (key, *NOT_COMPARED) or name not in old.column_names:
                 continue
@@ -156,6 +159,29 @@ class Comparison:
                 yield from self._of_column(source, name, before, after)
             elif name in ("length_m", "diameter_mm"):
                 yield from self._of_median(name, old[name], new[name])
+
+    def _is_selected_alike(self, source: str) -> bool:
+        old, new = (given_keys(config.get(source)) for config in self.configs)
+        return all(old.get(key) == new.get(key) for key in ("where", "sheet", "layer", "table"))
+
+    def _of_rows(self, source: str, kept_count: int) -> Iterator[Change]:
+        """Rows that have gone or come. `runs.LastRun` has stopped at the loss of a tenth."""
+        old, new, file = self.old[source], self.new[source], self.cleaned.sources[source].raw.name
+        if (lost := len(old) - len(new)) >= LEAST_ROWS and lost > WARNED_SHARE * len(old):
+            yield Change(f"{file} has {lost:,} usable rows fewer than at the last refresh.", False)
+        is_measured_alike = source == "pipes" and all(
+            self._is_read_alike(source, name, ("decimal", "crs"))
+            for name in ("length_m", "geometry_wkt")
+        )
+        if is_measured_alike and len(new) - kept_count >= LEAST_ROWS:
+            old_km, new_km = (np.nansum(_floats(own["length_m"])) / 1000 for own in (old, new))
+            limit = MOST_GROWTH + self.most_share - MOST_SHARE
+            if old["length_m"].null_count < len(old) / 10 and new_km > (1 + limit / 3) * old_km:
+                yield Change(
+                    f"{file} has {len(new) - kept_count:,} new pipes, and {new_km:,.1f} km in all, "
+                    f"where it had {old_km:,.1f} km at the last refresh.",
+                    bool(new_km > (1 + limit) * old_km),
+                )
 
     def _place(self, source: str, name: str) -> str:
         cells = self.cleaned.sources[source].cells.get(name)

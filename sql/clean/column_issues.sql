@@ -26,10 +26,26 @@ inventory as (
     from checked_pipes
 ),
 
+-- A year on which many pipes fall, far from all the others, is likely a placeholder.
+lone_years as (
+    select year(installed_on) as year, count(*) as pipe_count
+    from checked_pipes
+    where installed_on is not null
+    group by year
+    qualify
+        count(*) over () > 10
+        and pipe_count > greatest(0.1 * sum(pipe_count) over (), 20)
+        and count(*) over (order by year range between 15 preceding and 15 following) = 1
+),
+
 climate as (
-    select count(*) as day_count, avg(temperature_c) as mean_c, quantile_cont(temperature_c, 0.95) as hot_c
+    select year(observed_on) as year, avg(temperature_c) as mean_c, quantile_cont(temperature_c, 0.9) as hot_c
     from staged_weather
-    where temperature_c between -200 and 1000
+    where temperature_c between -200 and 900
+    group by all
+    having count(*) >= 30 and hot_c > 45
+    order by year
+    limit 1
 )
 
 select
@@ -75,9 +91,15 @@ select
 from inventory
 union all by name
 select
+    'pipes' as source,
+    'implausible_column' as reason,
+    pipe_count || ' pipes were laid in ' || year || ', and none within 15 years of that. If it stands for '
+    || 'no date, list it as placeholder_dates under [pipes].' as detail
+from lone_years
+union all by name
+select
     'weather' as source,
     'implausible_column' as reason,
-    'The daily temperature averages ' || round(mean_c) || ' and often reaches ' || round(hot_c)
+    'In ' || year || ', the daily temperature averages ' || round(mean_c) || ' and often reaches ' || round(hot_c)
     || ', which no town has in °C. Convert temperature_c from Fahrenheit or from tenths.' as detail
 from climate
-where day_count >= 30 and (mean_c > 35 or hot_c > 42)

@@ -9,6 +9,7 @@ MISTAKES = [
     ('source = "breaks', 'sorce = "breaks', r'"sorce" under \[failures\]. Did you mean "source"'),
     ("diameter_mm =", "diamter_mm =", 'Did you mean "diameter_mm"'),
     ("failed_on =", "broke =", "lacks failed_on"),
+    ("[pipes]", "deep = " + "[" * 2000 + "]" * 2000 + "\n[pipes]", "nested too deeply"),
     ("material =", "length_ft =", "both length_m and length_ft"),
     ("material =", "'my zone' =", "cannot name a column"),
     ("material =", "x =", "only one of x and y"),

@@ -20,6 +20,7 @@ from postgres_server import PASSWORD
 import carew_sql
 from carew_sql import InputError
 from carew_sql.cleaning import load_and_clean
+from carew_sql.config import File
 from carew_sql.config_file import config_of
 from carew_sql.loading import sources
 
@@ -437,3 +438,17 @@ def test_what_is_ambiguous_or_past_a_limit_is_refused_with_its_remedy(tmp_path, 
     ]:
         with pytest.raises(InputError, match=message):
             cleaned(tmp_path, failures=settings)
+
+
+def test_postgres_rows_are_read_whole_and_in_a_fixed_order(tmp_path, postgres, postgres_server):
+    postgres.execute("create table wide (t int, note text, depth float8)")
+    postgres.execute(
+        "insert into wide values (2, repeat('x', 3000000), 0.1::float8 + 0.2), (1, '', 1)"
+    )
+    source = File(source=f"{postgres_server}?options=-cextra_float_digits%3D-5", table="wide")
+    table = sources.read_source(tmp_path, "pipes", source, ()).table.to_pydict()
+    assert (table["t"], len(table["note"][1]), float(table["depth"][1])) == (
+        ["1", "2"],
+        3e6,
+        0.1 + 0.2,
+    )
