@@ -103,6 +103,6 @@ class Summary:
             top_pipes,
             top_risks,
             benefits,
-            data.warnings + steps.warnings,
+            steps.warnings + data.warnings,
             skipped,
         )

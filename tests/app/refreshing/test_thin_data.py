@@ -21,7 +21,7 @@ def test_an_inventory_without_laying_dates_is_forecast_and_planned_and_claims_no
         publish=REPORT,
     )
     summary = carew_sql.refresh(config)
-    assert "ages are unknown" in summary.warnings[0]
+    assert any("ages are unknown" in warning for warning in summary.warnings)
     assert summary.forecast["expected_failures"] == pytest.approx(len(BREAKS) / 3, rel=0.25)
     assert "age" not in {score["model"] for score in summary.scores}
     assert "oldest_first" not in {row["policy"] for row in summary.benefits}
