@@ -15,8 +15,8 @@ import pandas as pd
 from synthetic import machine
 
 import carew_sql
-from carew_sql.cleaning import load_and_clean
-from carew_sql.config_file import read_config
+from carew_sql.config.reading import read_config
+from carew_sql.loading.cleaning import load_and_clean
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "fixtures"))

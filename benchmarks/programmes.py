@@ -15,8 +15,8 @@ from accuracy import MAINS_AND_BREAKS, ROADS_AND_WEATHER, ROOT, UNMATCHED, show
 from synthetic import WINDOW, machine, write_town
 
 import carew_sql
-from carew_sql.cleaning import load_and_clean
-from carew_sql.config_file import read_config
+from carew_sql.config.reading import read_config
+from carew_sql.loading.cleaning import load_and_clean
 
 BUDGET = 7_000_000  # on the default costs, about 1 % of Kitchener's length a year
 POLICIES = ("optimal", "highest_rate_first", "most_failures_first", "oldest_first", "random")

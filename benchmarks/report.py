@@ -12,7 +12,7 @@ from loading import CONFIG, write
 from synthetic import machine
 
 import carew_sql
-from carew_sql.config import Target
+from carew_sql.config.sections import Target
 from carew_sql.publishing import publish
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

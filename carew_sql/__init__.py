@@ -15,8 +15,8 @@ __all__ = ["InputError", "connect", "refresh", "register", "store_network"]
 
 def connect(database: str | Path | None = None, read_only: bool = False) -> "DuckDBPyConnection":
     """A plain DuckDB connection with the functions added. With no path, it is in memory."""
-    from carew_sql.database import open_database
-    from carew_sql.formats import format_of
+    from carew_sql.engine.database import open_database
+    from carew_sql.engine.format_versions import format_of
 
     connection = open_database(database, read_only)
     try:
@@ -29,7 +29,7 @@ def connect(database: str | Path | None = None, read_only: bool = False) -> "Duc
 
 def register(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":
     """Add the functions to a connection, or to a cursor. Nothing is stored in its database."""
-    from carew_sql.bridge import add_functions
+    from carew_sql.catalogue.registration import add_functions
 
     add_functions(connection)
     return connection
@@ -37,7 +37,7 @@ def register(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":
 
 def store_network(connection: "DuckDBPyConnection", table: str, model: Any) -> None:
     """Create `table` from a wntr `WaterNetworkModel`, as `read_epanet` would from its file."""
-    from carew_sql.inputs.saved_network import store_wntr_model
+    from carew_sql.hydraulics.saved_network import store_wntr_model
 
     store_wntr_model(connection, table, model)
 

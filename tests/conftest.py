@@ -9,7 +9,7 @@ from projects import small_town
 from released.interface import refreshed_town
 
 import carew_sql
-from carew_sql.demo import copy_demo
+from carew_sql.cli.demo import copy_demo
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")

@@ -7,8 +7,8 @@ import pandas as pd
 import pyproj
 import shapely
 
-from carew_sql.cleaning import load_and_clean
-from carew_sql.config_file import config_of
+from carew_sql.config.reading import config_of
+from carew_sql.loading.cleaning import load_and_clean
 
 UTM = "EPSG:32633"
 STREETS = ["Mill Rd", "Oak St", "Station Ave", "King St E", "King St W", "St. Mary's Cres"]

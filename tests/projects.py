@@ -3,8 +3,8 @@
 import csv
 import io
 
-from carew_sql.cleaning import load_and_clean
-from carew_sql.config_file import read_config
+from carew_sql.config.reading import read_config
+from carew_sql.loading.cleaning import load_and_clean
 
 COLUMNS = {
     "pipe_id": "id",

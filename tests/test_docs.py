@@ -7,7 +7,7 @@ import pytest
 from generate import PAGES as GENERATED
 
 import carew_sql
-from carew_sql.bridge.macros import macros
+from carew_sql.engine.bridge.macros import macros
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

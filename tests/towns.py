@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from carew_sql.inputs.inventory import Inventory
-from carew_sql.inputs.workspace import Window, Workspace
+from carew_sql.failures.formatted_records import FormattedRecords, Window
+from carew_sql.failures.inventory import Inventory
 
 FIRST, LAST = np.datetime64("2000-01-01"), np.datetime64("2019-12-31")
 WINDOW = "records_from := date '2000-01-01', records_to := date '2019-12-31'"
@@ -55,7 +55,7 @@ class Town:
         """As a model is given them."""
         tables = (pa.Table.from_pandas(frame) for frame in (self.pipes, self.failures))
         window = Window(FIRST.item(), LAST.item(), missing_years)
-        return Workspace(Inventory.of(*tables), window).records.watched()
+        return FormattedRecords(Inventory.of(*tables), window).records.watched()
 
     @property
     def counts(self):

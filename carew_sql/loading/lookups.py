@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 
-from carew_sql.config import Lookup, Source
-from carew_sql.loading.cells import ids
+from carew_sql.config.sections import Lookup, Source
+from carew_sql.engine.identifiers import plain_ids
 from carew_sql.loading.staged import Staged
 from carew_sql.loading.staging import stage
 
@@ -33,7 +33,7 @@ class StagedLookup:
         header, section = getattr(self.settings, setting), self.staged.section
         if header is None or self.keys is None:
             return None
-        theirs = ids(target.text(header, f"{setting} under [{section}]"))
+        theirs = plain_ids(target.text(header, f"{setting} under [{section}]"))
         rows = pc.index_in(theirs, self.keys, skip_nulls=True)
         if len(rows) and rows.null_count == len(rows):
             raise InputError(

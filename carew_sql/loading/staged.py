@@ -8,11 +8,11 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Bools
 from carew_udfs.errors import InputError
 
-from carew_sql.loading.blanks import BLANKS
-from carew_sql.loading.cells import Cells, trimmed
-from carew_sql.loading.columns import KNOWN, SMALL_TABLES, known_columns
-from carew_sql.loading.dates import is_month_only, is_year_only, stand_for_years
-from carew_sql.loading.raw import RawTable
+from carew_sql.engine.columns import KNOWN, SMALL_TABLES, known_columns
+from carew_sql.loading.files.raw_table import RawTable
+from carew_sql.loading.values.cells import Cells, trimmed
+from carew_sql.loading.values.dates import is_month_only, is_year_only, stand_for_years
+from carew_sql.loading.values.missing_values import BLANKS
 
 TYPES = {
     "id": pa.string(),

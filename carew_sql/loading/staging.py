@@ -9,9 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError
 
-from carew_sql.config import Source
-from carew_sql.inputs.tables import require_no_slip
-from carew_sql.loading.blanks import (
+from carew_sql.config.sections import Source
+from carew_sql.engine.columns import SMALL_TABLES, Known, known_columns
+from carew_sql.engine.identifiers import plain_ids
+from carew_sql.engine.user_tables import reject_misspelt_columns
+from carew_sql.loading.files.coded_domains import are_own_values
+from carew_sql.loading.files.raw_table import RawTable, folded
+from carew_sql.loading.files.sources import read_source
+from carew_sql.loading.staged import Staged
+from carew_sql.loading.values.cells import Cells, trimmed, year_lists
+from carew_sql.loading.values.dates import PLACEHOLDER, look_like_dates, placeholders, read_dates
+from carew_sql.loading.values.labels import labels, material_name, materials
+from carew_sql.loading.values.missing_values import (
     BLANKS,
     MARKS,
     WORDS,
@@ -19,17 +28,14 @@ from carew_sql.loading.blanks import (
     without,
     without_errors,
 )
-from carew_sql.loading.cells import Cells, ids, trimmed, year_lists
-from carew_sql.loading.columns import SMALL_TABLES, Known, known_columns
-from carew_sql.loading.dates import PLACEHOLDER, look_like_dates, placeholders, read_dates
-from carew_sql.loading.domains import are_own_values
-from carew_sql.loading.labels import labels, material_name, materials
-from carew_sql.loading.numbers import UNSETTLED, decimal_mark, look_like_numbers, read_numbers
-from carew_sql.loading.raw import RawTable, folded
-from carew_sql.loading.selection import selected_rows
-from carew_sql.loading.sources import read_source
-from carew_sql.loading.staged import Staged
-from carew_sql.loading.units import UNITS, without_units
+from carew_sql.loading.values.numbers import (
+    UNSETTLED,
+    decimal_mark,
+    look_like_numbers,
+    read_numbers,
+)
+from carew_sql.loading.values.units import UNITS, without_units
+from carew_sql.loading.values.where import selected_rows
 
 RULED_DATES = ("installed_on", "removed_on")  # the cleaning lists an impossible one
 # A failure may name a pipe that `where` leaves out, or lie on it.
@@ -107,7 +113,7 @@ def _small_table_columns(raw: RawTable, section: str, source: Source) -> dict[st
     columns |= source.columns
     taken = {folded(header) for header in columns.values() if isinstance(header, str)}
     unused = [header for header in raw.headers if folded(header) not in taken]
-    require_no_slip(raw.name, unused, known_columns(section).keys() - columns.keys())
+    reject_misspelt_columns(raw.name, unused, known_columns(section).keys() - columns.keys())
     if unused:
         detail = f"{raw.name} has columns that [{section}] does not read: {', '.join(unused)}."
         raw.remark("unread_columns", detail)
@@ -146,7 +152,7 @@ def _cells(
 
 def _date_parts(raw: RawTable, section: str, parts: list[pa.ChunkedArray], header: str) -> Cells:
     """A year, a month and perhaps a day, as one text. A part that is blank or 0 ends it."""
-    text, *later = (without(ids(trimmed(part)), (*WORDS, "0", "00")) for part in parts)
+    text, *later = (without(plain_ids(trimmed(part)), (*WORDS, "0", "00")) for part in parts)
     longest = text
     for part in later:
         longest = pc.binary_join_element_wise(longest, part, "-")
@@ -181,7 +187,7 @@ def _guessed(name: str, cells: Cells, categories: Collection[str]) -> Known:
 def _read(cells: Cells, known: Known, source: Source, file_decimal: str | None) -> pa.Array:
     match known.kind:
         case "id":
-            return ids(cells.text)
+            return plain_ids(cells.text)
         case "text":
             is_label = known.name not in ("material", "geometry_wkt")
             is_label = is_label and len(cells.text.unique()) <= MOST_LABELS

@@ -10,20 +10,20 @@ from types import FrameType, ModuleType
 
 from carew_udfs.errors import InputError, OutsideError, suggestion
 
-from carew_sql.config import Target
-from carew_sql.locks import FolderBusyError, scratch_folder
-from carew_sql.postgres import SCHEMES
+from carew_sql.config.sections import Target
+from carew_sql.engine.locks import FolderBusyError, scratch_folder
+from carew_sql.engine.postgres import SCHEMES
+from carew_sql.engine.replacing import faults_named, put_in_place
 from carew_sql.publishing import folders
 from carew_sql.publishing.mart import Mart, opened_mart
-from carew_sql.replacing import faults_named, put_in_place
 
 # For each format: the suffix of its one file, if it is no folder, and its module. That of a file
 # has `foreign_content` and `write`; that of a folder is a `folders.TableFiles`.
 FORMATS = {
-    "parquet": (None, "publishing.parquet_files"),
-    "csv": (None, "publishing.csv_files"),
-    "excel": (".xlsx", "publishing.workbook"),
-    "geopackage": (".gpkg", "publishing.geopackage"),
+    "parquet": (None, "parquet_files"),
+    "csv": (None, "csv_files"),
+    "excel": (".xlsx", "workbook"),
+    "geopackage": (".gpkg", "geopackage"),
     "report": (".html", "report"),
 }
 PATIENCE_SECONDS = 600  # for another publish to the same place
@@ -49,13 +49,13 @@ def publish(database: Path, target: Target, folder: Path = Path()) -> str:
     """Returns where it went. Each file is written beside its place, and then renamed into it."""
     name = check_target(target)
     if name == "postgres":
-        from carew_sql.publishing.server import publish_to_postgres
+        from carew_sql.publishing.postgres_schema import publish_to_postgres
 
         with opened_mart(database) as mart:
             publish_to_postgres(mart, target)
         return target.to
     path, (suffix, module) = folder / target.to, FORMATS[name]
-    writer, real = import_module(f"carew_sql.{module}"), path.resolve()  # a link stays a link
+    writer, real = import_module(f"{__name__}.{module}"), path.resolve()  # a link stays a link
     if real.exists() and real.is_dir() != (suffix is None):
         raise _left_alone(path, "something")
     scratch = (real.parent if suffix else real) / f".{real.name}.publishing"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from carew_sql.engine.spreadsheet_text import inert
 from carew_sql.publishing.mart import rows_of
-from carew_sql.spreadsheet_text import inert
 
 SUFFIX = ".csv"
 

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import pyarrow as pa
 
+from carew_sql.engine.replacing import put_in_place
 from carew_sql.publishing.mart import DICTIONARY, Mart
 from carew_sql.publishing.ownership import Listing, foreign_tables, listing_of
-from carew_sql.replacing import put_in_place
 
 
 class TableFiles(Protocol):

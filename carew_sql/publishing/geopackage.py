@@ -14,8 +14,8 @@ import shapely
 from carew_udfs.errors import InputError
 from pyogrio import errors
 
-from carew_sql.loading.layers import is_plain_path
-from carew_sql.locks import temporary_folder
+from carew_sql.engine.locks import temporary_folder
+from carew_sql.loading.files.gis_layers import is_plain_path
 from carew_sql.publishing.geopackage_contents import additions_kept, contents
 from carew_sql.publishing.mart import Mart
 from carew_sql.publishing.ownership import foreign_tables

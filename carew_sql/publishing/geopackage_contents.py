@@ -7,7 +7,7 @@ from pathlib import Path
 
 from carew_udfs.errors import InputError
 
-from carew_sql.database import quoted
+from carew_sql.engine.database import quoted
 from carew_sql.publishing.mart import DICTIONARY
 from carew_sql.publishing.ownership import Listing, listing_of
 

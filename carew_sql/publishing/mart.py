@@ -10,9 +10,9 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 
-from carew_sql.database import damage_named, open_database, quoted
-from carew_sql.formats import format_of
-from carew_sql.plain_arrow import plain_table
+from carew_sql.engine.database import damage_named, open_database, quoted
+from carew_sql.engine.format_versions import format_of
+from carew_sql.engine.plain_arrow import plain_table
 
 DICTIONARY = "carew_dictionary"  # which also marks a copy as ours
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from carew_sql.building import mart_tables
+from carew_sql.engine.sql_files import mart_tables
 from carew_sql.publishing.mart import DICTIONARY
 
 Listing = dict[str, set[str]]  # the columns of each table, as a copy's own dictionary has them

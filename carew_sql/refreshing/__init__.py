@@ -6,17 +6,17 @@ from pathlib import Path
 
 from carew_udfs.errors import InputError, OutsideError
 
-from carew_sql.config import Config
-from carew_sql.config_file import read_config
-from carew_sql.database import check_file_name
+from carew_sql.config.reading import read_config
+from carew_sql.config.sections import Config
+from carew_sql.engine.database import check_file_name
 from carew_sql.publishing import check_target, publish
+from carew_sql.refreshing.atomic_swap import Site
 from carew_sql.refreshing.modelling import chosen_models
 from carew_sql.refreshing.results import build_results, loaded
 from carew_sql.refreshing.runs import Journal, Run
 from carew_sql.refreshing.steps import Steps
 from carew_sql.refreshing.storing import store
 from carew_sql.refreshing.summary import DataSummary, Summary
-from carew_sql.refreshing.swapping import Site
 
 
 def _checked_config(path: Path) -> tuple[Config, Path]:

@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow as pa
 from carew_udfs.errors import InputError
 
-from carew_sql.cleaning import Cleaned
-from carew_sql.config import Network
+from carew_sql.config.sections import Network
+from carew_sql.loading.cleaning import Cleaned
 from carew_sql.refreshing.statements import execute, named
 from carew_sql.refreshing.steps import Steps
 
@@ -18,7 +18,7 @@ SETTINGS = {"minimum_pressure_m", "required_pressure_m", "at_hour", "elevated_no
 def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
     """Load the model and check its tables, so that a mistake shows before any fit. Its notes
     join the remarks on the data, which a check shows as well as a refresh."""
-    from carew_sql.inputs.saved_network import network_row
+    from carew_sql.hydraulics.saved_network import network_row
 
     path, connection = folder / network.source, cleaned.connection
     try:

@@ -5,9 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from carew_sql.bridge.macros import macros
-from carew_sql.cleaning import Cleaned
-from carew_sql.config import Config, Network, Plan, Utilnets
+from carew_sql.config.sections import Config, Network, Plan, Utilnets
+from carew_sql.engine.bridge.macros import macros
+from carew_sql.loading.cleaning import Cleaned
 
 Arguments = dict[str, Any]
 # In these, the two pressures mean something else than under [network].

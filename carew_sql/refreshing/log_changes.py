@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
-from carew_sql.building import query
+from carew_sql.engine.sql_files import query
 
 LEAST_ROWS = 4
 MOST_SHARE, WARNED_SHARE, MOST_ADDED = 0.1, 0.03, 0.25

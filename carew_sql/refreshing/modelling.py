@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from carew_udfs.errors import FitError, InputError
-from carew_udfs.failures.catalogue import model_named
-from carew_udfs.failures.choice import EVERY_COLUMN, MOST_LEVELS
-from carew_udfs.failures.contract import Model
+from carew_udfs.estimation.covariate_choice import EVERY_COLUMN, MOST_LEVELS
+from carew_udfs.models.catalogue import model_named
+from carew_udfs.records.contract import Model
 from carew_udfs.validation.backtesting import RULES
 
-from carew_sql.cleaning import Cleaned
-from carew_sql.config import Forecast
-from carew_sql.inputs.saved_model import model_options
+from carew_sql.config.sections import Forecast
+from carew_sql.failures.saved_model import model_options
+from carew_sql.loading.cleaning import Cleaned
 from carew_sql.refreshing.statements import execute, named
 
 COMPARED = ("poisson", "phm", "nhpp", "iwarp", "leyp")

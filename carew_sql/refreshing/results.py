@@ -4,25 +4,25 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from carew_sql.bridge import add_functions
-from carew_sql.building import mart_tables
-from carew_sql.cleaning import VIEWS, Cleaned, load_and_clean
-from carew_sql.config import Config
-from carew_sql.database import damage_named
-from carew_sql.formats import FORMAT_VERSION, format_of
-from carew_sql.loading.columns import SMALL_TABLES
-from carew_sql.loading.raw import file_digest
-from carew_sql.loading.stamps import Stamp
-from carew_sql.refreshing.changes import Earlier, require_plausible_changes
+from carew_sql.catalogue.registration import add_functions
+from carew_sql.config.sections import Config
+from carew_sql.engine.columns import SMALL_TABLES
+from carew_sql.engine.database import damage_named
+from carew_sql.engine.format_versions import FORMAT_VERSION, format_of
+from carew_sql.engine.sql_files import mart_tables
+from carew_sql.loading.cleaning import VIEWS, Cleaned, load_and_clean
+from carew_sql.loading.files.raw_table import file_digest
+from carew_sql.loading.files.stamps import Stamp
+from carew_sql.refreshing.atomic_swap import Site
 from carew_sql.refreshing.consequences import Consequences, read_network
-from carew_sql.refreshing.decisions import Decisions
 from carew_sql.refreshing.defaults import defaults_of
 from carew_sql.refreshing.modelling import Modelling
+from carew_sql.refreshing.planning import Decisions
 from carew_sql.refreshing.runs import LastRun, Run
+from carew_sql.refreshing.source_changes import Earlier, require_plausible_changes
 from carew_sql.refreshing.steps import Steps
 from carew_sql.refreshing.storing import Results, our_objects
 from carew_sql.refreshing.summary import Rows, Summary
-from carew_sql.refreshing.swapping import Site
 
 MODELLED = {"pipes", "failures", "weather", "yearly", "lookups", "materials", "forecast"}
 NO_HISTORY = pa.schema(

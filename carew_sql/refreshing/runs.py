@@ -13,7 +13,7 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 
-from carew_sql.loading.columns import KNOWN
+from carew_sql.engine.columns import KNOWN
 from carew_sql.refreshing.steps import Step
 from carew_sql.refreshing.summary import Rows, rows_of
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import duckdb
 
-from carew_sql.bridge.faults import mistakes_raised
+from carew_sql.catalogue.query_errors import mistakes_raised
 
 
 def execute(

@@ -14,7 +14,7 @@ import carew_udfs
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from carew_sql.resources import resource
+from carew_sql.engine.resources import resource
 
 
 @dataclass

@@ -9,9 +9,9 @@ from carew_udfs.errors import InputError
 from duckdb import DuckDBPyConnection
 from sqlglot import exp
 
-from carew_sql.building import build_order, column_comments, description, files, query
-from carew_sql.database import SCHEMAS, quoted
-from carew_sql.formats import FORMAT_VERSION, migrate
+from carew_sql.engine.database import SCHEMAS, quoted
+from carew_sql.engine.format_versions import FORMAT_VERSION, migrate
+from carew_sql.engine.sql_files import build_order, column_comments, description, files, query
 from carew_sql.refreshing import runs
 
 OURS = "Made by carew refresh, and replaced by the next."

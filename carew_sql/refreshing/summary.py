@@ -7,8 +7,8 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from carew_sql.cleaning import Cleaned
-from carew_sql.data_warnings import HEADLINE, data_warnings
+from carew_sql.loading.cleaning import Cleaned
+from carew_sql.loading.data_warnings import HEADLINE, data_warnings
 from carew_sql.refreshing.steps import Steps
 
 Rows = list[dict[str, Any]]

@@ -6,11 +6,11 @@ python tests/released/freeze_database.py    once for each format; it overwrites 
 import lzma
 import tempfile
 
-from carew_udfs.failures.catalogue import MODELS
+from carew_udfs.models.catalogue import MODELS
 from interface import HERE, refreshed_town
 
 import carew_sql
-from carew_sql.formats import FORMAT_VERSION
+from carew_sql.engine.format_versions import FORMAT_VERSION
 
 with tempfile.TemporaryDirectory() as folder:
     database = refreshed_town(folder)

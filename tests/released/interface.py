@@ -16,8 +16,9 @@ import typer.main
 from pydantic import BaseModel
 
 import carew_sql
-from carew_sql import cli, config
-from carew_sql.loading.columns import KNOWN, SMALL_TABLES
+from carew_sql import cli
+from carew_sql.config import sections as config
+from carew_sql.engine.columns import KNOWN, SMALL_TABLES
 from carew_sql.refreshing.summary import DataSummary, Summary
 
 HERE = Path(__file__).parent

@@ -8,8 +8,8 @@ import pytest
 from released.interface import HERE, PINNED, breaks, interface
 
 import carew_sql
-from carew_sql.config import Target
-from carew_sql.formats import FORMAT_VERSION
+from carew_sql.config.sections import Target
+from carew_sql.engine.format_versions import FORMAT_VERSION
 from carew_sql.publishing import publish
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import carew_sql
-from carew_sql.building import build_order, files, inputs
+from carew_sql.engine.sql_files import build_order, files, inputs
 
 WINDOW = "records_from := 2000, records_to := 2003"
 

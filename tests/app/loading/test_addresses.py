@@ -6,7 +6,7 @@ import pytest
 from conftest import SHARED_DATA
 from exports import STREETS, UTM, loaded, matches, town, truth
 
-from carew_sql.loading.street_names import Streets, street_key
+from carew_sql.loading.values.street_names import Streets, street_key
 
 MAINS, BREAKS = town()
 KNOWN = Streets(

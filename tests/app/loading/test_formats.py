@@ -19,10 +19,10 @@ from postgres_server import PASSWORD
 
 import carew_sql
 from carew_sql import InputError
-from carew_sql.cleaning import load_and_clean
-from carew_sql.config import File
-from carew_sql.config_file import config_of
-from carew_sql.loading import sources
+from carew_sql.config.reading import config_of
+from carew_sql.config.sections import File
+from carew_sql.loading.cleaning import load_and_clean
+from carew_sql.loading.files import sources
 
 DEMO = Path(__file__).parents[3] / "fixtures" / "demo_town"
 PUBLIC = Path(__file__).parents[4] / "shared" / "data" / "formats"

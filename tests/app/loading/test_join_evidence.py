@@ -9,9 +9,9 @@ import pytest
 from exports import UTM, in_degrees, loaded, matches, remarks, town, truth
 
 from carew_sql import InputError
-from carew_sql.cleaning import load_and_clean
-from carew_sql.config_file import read_config
-from carew_sql.drafting import write_config
+from carew_sql.config.reading import read_config
+from carew_sql.loading.cleaning import load_and_clean
+from carew_sql.loading.drafting import write_config
 
 MAINS, BREAKS = town()
 DESCRIBED = BREAKS.merge(MAINS[["ASSET", "MATERIAL", "DIAMETER", "INSTALLED"]], how="left")

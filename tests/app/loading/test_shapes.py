@@ -15,8 +15,8 @@ import shapely
 from exports import UTM, in_degrees, loaded, matches, remarks, reprojected, town, truth
 
 from carew_sql import InputError
-from carew_sql.loading.geometry import Shapes
-from carew_sql.loading.shape_formats import from_text, lines_of_collections
+from carew_sql.loading.places.geometry import Shapes
+from carew_sql.loading.places.shape_formats import from_text, lines_of_collections
 
 MAINS, BREAKS = town()
 LINES, POINTS = shapely.from_wkt(MAINS.WKT.to_numpy()), shapely.points(BREAKS.X, BREAKS.Y)

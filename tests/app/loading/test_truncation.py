@@ -10,9 +10,9 @@ import shapely
 from exports import UTM, town
 
 from carew_sql import InputError
-from carew_sql.config import File
-from carew_sql.loading import csv_file
-from carew_sql.loading.sources import read_source
+from carew_sql.config.sections import File
+from carew_sql.loading.files import csv_file
+from carew_sql.loading.files.sources import read_source
 
 MAINS, BREAKS = town(count=50, failure_count=60)
 

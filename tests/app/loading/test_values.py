@@ -12,9 +12,9 @@ from exports import loaded, matches, remarks, town, truth
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from carew_sql import InputError
-from carew_sql.config import File, Source
-from carew_sql.loading.local_days import local_days
-from carew_sql.loading.raw import from_arrow
+from carew_sql.config.sections import File, Source
+from carew_sql.engine.local_days import local_days
+from carew_sql.loading.files.raw_table import from_arrow
 from carew_sql.loading.staging import stage
 
 MAINS, BREAKS = town()

@@ -143,7 +143,7 @@ def test_a_smaller_change_and_a_log_that_starts_later_are_warned_of(folder):
 
 
 def test_an_export_that_lands_while_the_sources_are_read_stops_it(folder, monkeypatch):
-    from carew_sql.loading import csv_file
+    from carew_sql.loading.files import csv_file
 
     config, read = exported(folder), csv_file.read
 

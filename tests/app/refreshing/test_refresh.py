@@ -8,7 +8,7 @@ from towns import one
 
 import carew_sql
 from carew_sql import InputError
-from carew_sql.resources import resource
+from carew_sql.engine.resources import resource
 
 QUICK = '[forecast]\nmodel = "poisson"\ncompare = []'
 

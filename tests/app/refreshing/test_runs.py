@@ -9,7 +9,8 @@ from projects import small_town
 from towns import one
 
 import carew_sql
-from carew_sql import InputError, formats
+from carew_sql import InputError
+from carew_sql.engine import format_versions as formats
 from carew_sql.refreshing import results
 
 PLAN = "[plan]\nannual_budget = 200_000\nyears = 2\nscenario_years = 5\n"

@@ -10,7 +10,8 @@ import pytest
 from projects import small_town
 
 import carew_sql
-from carew_sql import InputError, replacing
+from carew_sql import InputError
+from carew_sql.engine import replacing
 from carew_sql.refreshing import run_refresh
 
 pytestmark = pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 from exports import configured, town
 
 import carew_sql
-from carew_sql.terminal import print_summary
+from carew_sql.cli.terminal import print_summary
 
 MAINS, BREAKS = town()
 REPORT = [{"to": "report.html"}]

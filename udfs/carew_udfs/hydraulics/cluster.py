@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from threading import Lock, Thread
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 from carew_udfs.errors import InputError, OutsideError
 from carew_udfs.hydraulics.solver import Solver
-from carew_udfs.hydraulics.sweep import Item, Result, Setup
+from carew_udfs.hydraulics.solver_setup import Setup
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 PATIENCE_SECONDS = 30
 WATCH_SECONDS = 0.5

@@ -7,7 +7,7 @@ import numpy as np
 from epanet import toolkit as en
 
 from carew_udfs.arrays import Bools
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 
 # It acts as 0 in every kind of valve, where a tiny positive setting would not in a PBV or PCV.
 ZERO_SETTING = -1e-12
@@ -24,11 +24,13 @@ class PressureControl(NamedTuple):
     level: float
 
 
-def _controls(project: Project) -> range:
+def _controls(project: EpanetProject) -> range:
     return range(1, project.count(en.CONTROLCOUNT) + 1)
 
 
-def rule_actions(project: Project) -> Iterator[tuple[Callable[..., Any], int, int, list[Any]]]:
+def rule_actions(
+    project: EpanetProject,
+) -> Iterator[tuple[Callable[..., Any], int, int, list[Any]]]:
     """For each action: the function that changes it, its rule, its number there, and its link,
     status and setting."""
     handle = project.handle
@@ -42,14 +44,14 @@ def rule_actions(project: Project) -> Iterator[tuple[Callable[..., Any], int, in
                 yield put, rule, action, get(handle, rule, action)
 
 
-def drop_control(project: Project, control: int) -> None:
+def drop_control(project: EpanetProject, control: int) -> None:
     """EPANET applies a control on a junction's pressure even when it is disabled, but not one that
     has no link. The other controls keep their numbers."""
     en.setcontrolenabled(project.handle, control, 0)
     en.setcontrol(project.handle, control, 0, 0, 0, 0, 0)
 
 
-def drop_disabled_controls(project: Project) -> None:
+def drop_disabled_controls(project: EpanetProject) -> None:
     is_enabled = en.intArray(1)
     for control in _controls(project):
         en.getcontrolenabled(project.handle, control, is_enabled)
@@ -57,7 +59,7 @@ def drop_disabled_controls(project: Project) -> None:
             drop_control(project, control)
 
 
-def mark_zero_settings(project: Project) -> None:
+def mark_zero_settings(project: EpanetProject) -> None:
     """EPANET reports a setting of 0 both for a valve that regulates to 0 and for one whose status
     is fixed. Afterwards only the second has it, whatever the controls and rules do."""
     handle = project.handle
@@ -77,13 +79,13 @@ def mark_zero_settings(project: Project) -> None:
             put(handle, rule, action, link, status, ZERO_SETTING)
 
 
-def _acts_on_pressure(project: Project, control: PressureControl) -> bool:
+def _acts_on_pressure(project: EpanetProject, control: PressureControl) -> bool:
     """EPANET never applies such a control to a GPV."""
     is_on_junction = control.node and en.getnodetype(project.handle, control.node) == en.JUNCTION
     return bool(is_on_junction and en.getlinktype(project.handle, control.link) != en.GPV)
 
 
-def keep_pressure_controls(project: Project) -> list[PressureControl]:
+def keep_pressure_controls(project: EpanetProject) -> list[PressureControl]:
     """Delete the rules, and all controls but those on a junction's pressure, which are returned."""
     handle, kept = project.handle, []
     for rule in range(project.count(en.RULECOUNT), 0, -1):
@@ -97,7 +99,7 @@ def keep_pressure_controls(project: Project) -> list[PressureControl]:
     return kept[::-1]
 
 
-def always_shut(project: Project) -> Bools:
+def always_shut(project: EpanetProject) -> Bools:
     """The links that the file closes, and that no control, rule or speed pattern can open."""
     handle = project.handle
     is_shut: Bools = (project.links(en.INITSTATUS) == 0) & (project.links(en.LINKPATTERN) == 0)

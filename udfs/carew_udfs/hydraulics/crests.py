@@ -12,7 +12,7 @@ from epanet import toolkit as en
 
 from carew_udfs.arrays import Bools, Floats, Ints
 from carew_udfs.hydraulics.network import Network
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 from carew_udfs.hydraulics.snapshot import Snapshot
 
 SUCTION_M, CROSSING_LPS = -0.01, 1e-3
@@ -30,7 +30,7 @@ def crossings(network: Network, pressure_m: Floats, flow_lps: Floats) -> tuple[I
 class Crests:
     """The valves added for one scenario. `changes` takes them out again."""
 
-    def __init__(self, project: Project, snapshot: Snapshot, changes: ExitStack) -> None:
+    def __init__(self, project: EpanetProject, snapshot: Snapshot, changes: ExitStack) -> None:
         self.project, self.snapshot, self.changes = project, snapshot, changes
         self.throttled: list[int] = []
 

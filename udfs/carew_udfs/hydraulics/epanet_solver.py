@@ -13,11 +13,12 @@ from epanet import toolkit as en
 from carew_udfs.arrays import Bools, Floats, Ints, sum_by
 from carew_udfs.errors import InputError
 from carew_udfs.hydraulics.crests import Crests
+from carew_udfs.hydraulics.demand import HIGHEST_M, Demand
 from carew_udfs.hydraulics.network import components
 from carew_udfs.hydraulics.power_pumps import power_pumps, restart, stalled
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 from carew_udfs.hydraulics.snapshot import CLOSED, Loads, Snapshot, set_level
-from carew_udfs.hydraulics.solver import HIGHEST_M, Demand, Scenario, Solutions
+from carew_udfs.hydraulics.solver import Scenario, Solutions
 from carew_udfs.interrupts import stop_if_interrupted
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ ATTEMPTS = (
 
 
 class EpanetSolver:
-    def __init__(self, project: Project, snapshot: Snapshot, demand: Demand) -> None:
+    def __init__(self, project: EpanetProject, snapshot: Snapshot, demand: Demand) -> None:
         self.project, self.snapshot, self.demand = project, snapshot, demand
         self.loads, handle = snapshot.loads, project.handle
         self.lock = Lock()

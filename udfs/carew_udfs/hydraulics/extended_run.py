@@ -9,7 +9,7 @@ from epanet import toolkit as en
 from carew_udfs.errors import InputError
 from carew_udfs.hydraulics.controls import drop_disabled_controls, mark_zero_settings
 from carew_udfs.hydraulics.network import Network, components
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 from carew_udfs.interrupts import stop_if_interrupted
 
 DAY = 86_400
@@ -19,7 +19,7 @@ RETRY_OPTIONS = (en.TRIALS, en.DAMPLIMIT, en.CHECKFREQ, en.MAXCHECK)
 RETRIES = ((300, 0.1, 10, 100), (500, 1, 1, 500), (500, 10, 2, 0))
 
 
-def peak_seconds(project: Project) -> int:
+def peak_seconds(project: EpanetProject) -> int:
     """The first start of a pattern period with the highest demand: in the run's first week, or in
     a day if the run is shorter."""
     handle, by_pattern = project.handle, np.zeros(project.count(en.PATCOUNT) + 1)
@@ -40,7 +40,7 @@ def peak_seconds(project: Project) -> int:
 
 
 @contextmanager
-def extended_run(project: Project, seconds: int) -> Iterator[int]:
+def extended_run(project: EpanetProject, seconds: int) -> Iterator[int]:
     """The file's own run, left open and solved at this time. Yields the time on EPANET's clock.
 
     A model with no duration is one steady state, whose tanks and controls were never meant to run.
@@ -77,18 +77,18 @@ def extended_run(project: Project, seconds: int) -> Iterator[int]:
         en.closeH(handle)
 
 
-def advance_patterns(project: Project, seconds: int) -> None:
+def advance_patterns(project: EpanetProject, seconds: int) -> None:
     start = en.gettimeparam(project.handle, en.PATTERNSTART)
     en.settimeparam(project.handle, en.PATTERNSTART, start + seconds)
 
 
-def is_balanced(project: Project) -> bool:
+def is_balanced(project: EpanetProject) -> bool:
     """Whether the last step was solved. EPANET carries a run on from one that was not."""
     accuracy = max(en.getoption(project.handle, en.ACCURACY), WORST_FLOW_CHANGE)
     return bool(en.getstatistic(project.handle, en.RELATIVEERROR) <= accuracy)
 
 
-def _solve_step(project: Project) -> int:
+def _solve_step(project: EpanetProject) -> int:
     handle, now = project.handle, project.solve()
     if not is_balanced(project):
         own = [en.getoption(handle, option) for option in RETRY_OPTIONS]
@@ -101,7 +101,7 @@ def _solve_step(project: Project) -> int:
     return now
 
 
-def steps_until(project: Project, seconds: int) -> Iterator[int]:
+def steps_until(project: EpanetProject, seconds: int) -> Iterator[int]:
     """Carry an open run on. Each time that is yielded has been solved."""
     handle = project.handle
     en.settimeparam(handle, en.DURATION, seconds)
@@ -115,7 +115,7 @@ def steps_until(project: Project, seconds: int) -> Iterator[int]:
     yield now
 
 
-def _ground_islands(project: Project) -> None:
+def _ground_islands(project: EpanetProject) -> None:
     """Junctions that no link joins to a tank or reservoir make EPANET's matrix singular. With their
     links closed and an emitter each, it solves the rest, and the graph shows them as cut off."""
     network = Network.of(project)

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from carew_udfs.arrays import Floats, Ints
+from carew_udfs.hydraulics.demand import HIGHEST_M
 from carew_udfs.hydraulics.fast.adjoint import head_gradient
 from carew_udfs.hydraulics.relnet import LEAST_ROUGHNESS_SHARE
 from carew_udfs.hydraulics.snapshot import Snapshot
-from carew_udfs.hydraulics.solver import HIGHEST_M, Solver
+from carew_udfs.hydraulics.solver import Solver
 
 LARGEST_BETA = 8.0  # Φ(-8) is 6e-16
 MOST_STEPS, MOST_HALVINGS = 40, 8

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from carew_udfs.arrays import Bools, Columns, Ints
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 
 NODE_KINDS = ("junction", "reservoir", "tank")
 LINK_KINDS = ("check_valve", "pipe", "pump", "prv", "psv", "pbv", "fcv", "tcv", "gpv", "pcv")
@@ -28,7 +28,7 @@ class Network:
     ends: Ints  # links × 2
 
     @classmethod
-    def of(cls, project: Project) -> "Network":
+    def of(cls, project: EpanetProject) -> "Network":
         handle = project.handle
         nodes, links = (range(1, project.count(k) + 1) for k in (en.NODECOUNT, en.LINKCOUNT))
         return cls(
@@ -86,7 +86,7 @@ def components(ends: Ints, size: int) -> Ints:
     return labels
 
 
-def node_table(project: Project, network: Network) -> Columns:
+def node_table(project: EpanetProject, network: Network) -> Columns:
     def place(node: int) -> list[float]:
         try:
             return list(en.getcoord(project.handle, node + 1))
@@ -111,7 +111,7 @@ def node_table(project: Project, network: Network) -> Columns:
     }
 
 
-def link_table(project: Project, network: Network) -> Columns:
+def link_table(project: EpanetProject, network: Network) -> Columns:
     is_pipe, ids = network.is_pipe, np.array(network.node_ids, object)
     diameter = project.links(en.DIAMETER) * project.millimetres
     return {

@@ -9,7 +9,7 @@ from carew_udfs.arrays import Bools, Floats
 from carew_udfs.hydraulics.extended_run import peak_seconds
 from carew_udfs.hydraulics.network import Network, components, node_table
 from carew_udfs.hydraulics.power_pumps import power_pumps
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 
 LOWEST_GROUND_M, HIGHEST_GROUND_M = -450, 5500  # the Dead Sea's shore, and the highest towns
 NO_DATA_MARKERS = (-9999, -999, -99, 9999)  # in the file's units
@@ -22,7 +22,7 @@ USUAL_ROUGHNESS = (("H-W", 10, 1000), ("D-W", 0, 50), ("C-M", 0.001, 0.1))
 POWER_ERROR = 1 / 0.7457  # EPANET 2.3 converts kilowatts to horsepower twice
 
 
-def notes_on_values(project: Project, network: Network) -> Iterator[str]:
+def notes_on_values(project: EpanetProject, network: Network) -> Iterator[str]:
     nodes = node_table(project, network)
     elevation = nodes["elevation_m"]
     is_gap = _is_off_the_ground(elevation, project.metres)
@@ -78,7 +78,7 @@ def _is_left_at_zero(
     return is_left
 
 
-def _on_roughness(project: Project, network: Network) -> Iterator[str]:
+def _on_roughness(project: EpanetProject, network: Network) -> Iterator[str]:
     roughness = project.links(en.ROUGHNESS)[network.is_pipe]
     formula, low, high = USUAL_ROUGHNESS[project.formula]
     if len(roughness) and not low <= (typical := np.median(roughness)) <= high:
@@ -88,7 +88,7 @@ def _on_roughness(project: Project, network: Network) -> Iterator[str]:
         )
 
 
-def _on_power(project: Project, network: Network) -> Iterator[str]:
+def _on_power(project: EpanetProject, network: Network) -> Iterator[str]:
     pumps = power_pumps(project)
     if project.is_metric and len(pumps):
         yield (

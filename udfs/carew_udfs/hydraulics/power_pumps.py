@@ -9,17 +9,17 @@ from collections.abc import Iterable
 import numpy as np
 from epanet import toolkit as en
 
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 
 LEAST_FLOW_LPS = 1e-3
 HIGHEST_LIFT_M = 2000  # with more, its flow is only what seeps through a closed link
 
 
-def power_pumps(project: Project) -> list[int]:
+def power_pumps(project: EpanetProject) -> list[int]:
     return list(np.flatnonzero(project.links(en.PUMP_POWER) > 0).tolist())
 
 
-def stalled(project: Project, pumps: Iterable[int]) -> list[int]:
+def stalled(project: EpanetProject, pumps: Iterable[int]) -> list[int]:
     """Those of these constant-power pumps that are on, but move no water."""
     handle, found = project.handle, []
     for pump in pumps:
@@ -32,13 +32,13 @@ def stalled(project: Project, pumps: Iterable[int]) -> list[int]:
     return found
 
 
-def working_pumps(project: Project) -> list[int]:
+def working_pumps(project: EpanetProject) -> list[int]:
     """The constant-power pumps that are off, or else move water, in the present solution."""
     pumps = power_pumps(project)
     return sorted(set(pumps) - set(stalled(project, pumps)))
 
 
-def restart(project: Project, pumps: Iterable[int]) -> None:
+def restart(project: EpanetProject, pumps: Iterable[int]) -> None:
     """Switching a pump off and on gives it EPANET's starting flow again."""
     handle = project.handle
     for pump in pumps:

@@ -37,7 +37,7 @@ WARNING_FILTERS = Lock()  # they are global, and threads would restore each othe
 
 
 @dataclass(frozen=True)
-class Project:
+class EpanetProject:
     """EPANET works in the file's own units. The factors here convert at the edge."""
 
     handle: Any
@@ -165,7 +165,7 @@ class Project:
 
 
 @contextmanager
-def opened(text: str, name: str) -> Iterator[Project]:
+def opened(text: str, name: str) -> Iterator[EpanetProject]:
     """Each project has a scratch folder of its own."""
     handover = Handover.of(text)
     with tempfile.TemporaryDirectory(prefix="carew-") as folder:
@@ -184,6 +184,6 @@ def opened(text: str, name: str) -> Iterator[Project]:
             en.setstatusreport(handle, en.NO_REPORT)
             en.setreport(handle, "MESSAGES NO")
             en.setqualtype(handle, en.NONE, "", "", "")  # a traced node could not be renumbered
-            yield Project(handle, handover.originals)
+            yield EpanetProject(handle, handover.originals)
         finally:
             en.deleteproject(handle)

@@ -17,7 +17,7 @@ from carew_udfs.hydraulics.extended_run import (
 )
 from carew_udfs.hydraulics.network import Network
 from carew_udfs.hydraulics.power_pumps import working_pumps
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 
 # EPANET's own link states. Those under CLOSED are its doing, for a full tank or a pump's head.
 CLOSED, OPEN = 2, 3
@@ -56,7 +56,7 @@ class Snapshot:
         return self.network.is_two_way(~np.isnan(self.settings))
 
 
-def freeze(project: Project, at_hour: float | None, has_risers: bool = False) -> Snapshot:
+def freeze(project: EpanetProject, at_hour: float | None, has_risers: bool = False) -> Snapshot:
     """Afterwards a solve at time 0 is a solve at `at_hour`. Of the controls, only those on a
     junction's pressure are left, since only they act within a solve.
 
@@ -132,7 +132,7 @@ def freeze(project: Project, at_hour: float | None, has_risers: bool = False) ->
     )
 
 
-def set_level(project: Project, tank: int, level: float) -> None:
+def set_level(project: EpanetProject, tank: int, level: float) -> None:
     """In the file's units. At a limit, rounding decides both whether EPANET accepts the level and
     whether it takes the tank as full or empty, so the limit is moved a hair to meet the level."""
     handle, node = project.handle, tank + 1
@@ -143,17 +143,17 @@ def set_level(project: Project, tank: int, level: float) -> None:
         en.setnodevalue(handle, node, en.MINLEVEL if inside > level else en.MAXLEVEL, inside)
 
 
-def _tanks(project: Project) -> list[int]:
+def _tanks(project: EpanetProject) -> list[int]:
     nodes = project.count(en.NODECOUNT)
     stores = range(nodes - project.count(en.TANKCOUNT), nodes)
     return [node for node in stores if en.getnodetype(project.handle, node + 1) == en.TANK]
 
 
-def _controlled(project: Project) -> tuple[Floats, Floats]:
+def _controlled(project: EpanetProject) -> tuple[Floats, Floats]:
     return project.links(en.PUMP_STATE), project.links(en.SETTING)
 
 
-def _run_low(project: Project, seconds: int) -> tuple[Floats, Floats]:
+def _run_low(project: EpanetProject, seconds: int) -> tuple[Floats, Floats]:
     """The links' states and settings once controls and rules have answered to tanks that are nearly
     empty. A pump that they start at any time in the next day is taken as running."""
     handle, lowest, highest = project.handle, project.nodes(en.MINLEVEL), project.nodes(en.MAXLEVEL)
@@ -175,7 +175,7 @@ def _run_low(project: Project, seconds: int) -> tuple[Floats, Floats]:
     return states, settings
 
 
-def _add_risers(project: Project) -> int:
+def _add_risers(project: EpanetProject) -> int:
     ends, tanks = Network.of(project).ends, _tanks(project)
     for added, tank in enumerate(tanks):
         junction = project.add_junction(
@@ -187,7 +187,7 @@ def _add_risers(project: Project) -> int:
     return len(tanks)
 
 
-def _hold_demands(project: Project, demand: Floats) -> None:
+def _hold_demands(project: EpanetProject, demand: Floats) -> None:
     """Afterwards a junction's first base demand is all of its demand."""
     handle = project.handle
     en.addpattern(handle, "~carew")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from epanet import toolkit as en
 
-from carew_udfs.hydraulics.project import Project, opened
+from carew_udfs.hydraulics.project import EpanetProject, opened
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Source:
     roughness: dict[str, float] = field(default_factory=dict)
 
     @contextmanager
-    def project(self) -> Iterator[Project]:
+    def project(self) -> Iterator[EpanetProject]:
         with opened(self.text, self.name) as project:
             handle = project.handle
             if self.demand_factors:

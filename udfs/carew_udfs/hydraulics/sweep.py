@@ -4,46 +4,17 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from carew_udfs.hydraulics.epanet_solver import EpanetSolver
-from carew_udfs.hydraulics.snapshot import Snapshot, freeze
-from carew_udfs.hydraulics.solver import Demand, Solver
-from carew_udfs.hydraulics.source import Source
+from carew_udfs.hydraulics.snapshot import Snapshot
+from carew_udfs.hydraulics.solver import Solver
+from carew_udfs.hydraulics.solver_setup import Setup
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Engine = Literal["auto", "epanet"]
 BATCH_VALUES, LARGEST_BATCH = 300_000, 200
-
-
-@dataclass(frozen=True)
-class Setup:
-    """All that it takes to build a solver, here or on another machine."""
-
-    source: Source
-    at_hour: float | None = None
-    demand: Demand = field(default_factory=Demand)
-    engine: Engine = "auto"
-    has_risers: bool = False
-
-    @contextmanager
-    def reference(self) -> Iterator[EpanetSolver]:
-        with self.source.project() as project:
-            yield EpanetSolver(project, freeze(project, self.at_hour, self.has_risers), self.demand)
-
-    @contextmanager
-    def solver(self) -> Iterator[Solver]:
-        with self.reference() as reference:
-            if self.engine == "epanet" or not reference.snapshot.network.is_junction.any():
-                yield reference
-            else:
-                from carew_udfs.hydraulics.fast.solver import FastSolver
-
-                fast = FastSolver(reference)
-                yield fast if fast.agrees else reference
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 
 from carew_udfs.arrays import Columns, Floats, Ints
 from carew_udfs.errors import InputError
-from carew_udfs.failures.counts import count_quantiles
-from carew_udfs.failures.forecasting import Forecast
-from carew_udfs.failures.records import DAYS_PER_YEAR, Records
-from carew_udfs.failures.totals import YearVariation
+from carew_udfs.forecasting.pipe_forecasts import Forecast
+from carew_udfs.forecasting.totals import YearVariation
+from carew_udfs.records.count_distributions import count_quantiles
+from carew_udfs.records.histories import DAYS_PER_YEAR, Records
 from carew_udfs.validation.comparison import Difference, difference
 from carew_udfs.validation.ranking import CaptureCurve, mark
 

@@ -6,9 +6,9 @@ from epanet import toolkit as en
 from carew_udfs.arrays import Ints
 from carew_udfs.hydraulics.controls import drop_control, rule_actions
 from carew_udfs.hydraulics.extended_run import extended_run, is_balanced, steps_until
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 from carew_udfs.hydraulics.solver import Solver
-from carew_udfs.hydraulics.sweep import Setup
+from carew_udfs.hydraulics.solver_setup import Setup
 
 EMPTY = 0.01  # above the lowest level, in the file's units
 
@@ -45,7 +45,7 @@ def hours_to_empty(setup: Setup, solver: Solver, item: tuple[list[int], Ints, fl
     return np.inf
 
 
-def _fail(project: Project, link: int) -> None:
+def _fail(project: EpanetProject, link: int) -> None:
     """For the rest of the run, whatever the controls and rules say."""
     handle = project.handle
     for control in range(1, project.count(en.CONTROLCOUNT) + 1):

@@ -19,7 +19,7 @@ from carew_udfs.hydraulics.fast.losses import (
     TOLERANCE_M,
     Laws,
 )
-from carew_udfs.hydraulics.project import FOOT, Project
+from carew_udfs.hydraulics.project import FOOT, EpanetProject
 from carew_udfs.hydraulics.snapshot import Snapshot
 
 CFS = 28.317  # in litres a second. EPANET's constants are for feet and cubic feet a second
@@ -49,7 +49,7 @@ class Equations:
     switches: Floats  # controls that would change a link: node, lowest and highest head without
 
     @classmethod
-    def of(cls, project: Project, snapshot: Snapshot) -> "Equations":
+    def of(cls, project: EpanetProject, snapshot: Snapshot) -> "Equations":
         network, size = snapshot.network, len(snapshot.is_shut)
         emitters = np.flatnonzero(project.nodes(en.EMITTER) > 0)
         ends = np.column_stack([emitters, len(network.node_ids) + np.arange(len(emitters))])
@@ -121,7 +121,7 @@ def _minor(coefficient: Floats, diameter_ft: Floats) -> Floats:
     return 0.02517 * coefficient / diameter_ft**4 * FOOT / CFS**2
 
 
-def _read_pipes(project: Project, laws: Laws, diameter_ft: Floats) -> None:
+def _read_pipes(project: EpanetProject, laws: Laws, diameter_ft: Floats) -> None:
     size, length_m = len(diameter_ft), project.links(en.LENGTH) * project.metres
     area = np.pi * diameter_ft**2 / 4
     laws.minor[:size], laws.exponent[:size] = _minor(project.links(en.MINORLOSS), diameter_ft), 2
@@ -138,7 +138,7 @@ def _read_pipes(project: Project, laws: Laws, diameter_ft: Floats) -> None:
         laws.reynolds_per_lps[:size] = diameter_ft / (area * CFS * viscosity)
 
 
-def _curve(project: Project, link: int, code: int) -> Floats:
+def _curve(project: EpanetProject, link: int, code: int) -> Floats:
     """Points × 2, in the file's units; none if the link has no such curve."""
     curve = int(en.getlinkvalue(project.handle, link + 1, code))
     count = en.getcurvelen(project.handle, curve) if curve else 0
@@ -147,7 +147,11 @@ def _curve(project: Project, link: int, code: int) -> Floats:
 
 
 def _read_valves(
-    project: Project, snapshot: Snapshot, laws: Laws, regulation: Regulation, diameter_ft: Floats
+    project: EpanetProject,
+    snapshot: Snapshot,
+    laws: Laws,
+    regulation: Regulation,
+    diameter_ft: Floats,
 ) -> dict[int, Floats]:
     """Returns the curves of those that have one. A pump is left as an open valve."""
     network, settings = snapshot.network, snapshot.settings
@@ -196,7 +200,7 @@ def _open_share(percent: float, curve: Floats) -> float:
 
 
 def _read_pump(
-    project: Project, pump: int, speed: float, laws: Laws, regulation: Regulation
+    project: EpanetProject, pump: int, speed: float, laws: Laws, regulation: Regulation
 ) -> dict[int, Floats]:
     """Returns its curve, unless that is a formula."""
     kind = en.getpumptype(project.handle, pump + 1)
@@ -238,7 +242,7 @@ def _one_way(snapshot: Snapshot, regulation: Regulation) -> Bools:
     return is_blocked
 
 
-def _switches(project: Project, snapshot: Snapshot) -> Floats:
+def _switches(project: EpanetProject, snapshot: Snapshot) -> Floats:
     found = []
     for kind, link, setting, node, level in snapshot.controls:
         is_shut, now = snapshot.is_shut[link - 1], snapshot.settings[link - 1]

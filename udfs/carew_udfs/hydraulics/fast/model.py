@@ -6,15 +6,15 @@ import numpy as np
 from epanet import toolkit as en
 
 from carew_udfs.arrays import Floats
+from carew_udfs.hydraulics.demand import Demand
 from carew_udfs.hydraulics.fast.equations import Equations
 from carew_udfs.hydraulics.fast.factor import Linear, Structure, structure_of
 from carew_udfs.hydraulics.fast.losses import BREAKER, CURVE
 from carew_udfs.hydraulics.fast.newton import Work, draw_all
 from carew_udfs.hydraulics.fast.reach import PASSES_BACKWARD, PASSES_FORWARD, Reach
 from carew_udfs.hydraulics.fast.tangents import Ranges, System
-from carew_udfs.hydraulics.project import Project
+from carew_udfs.hydraulics.project import EpanetProject
 from carew_udfs.hydraulics.snapshot import Loads, Snapshot
-from carew_udfs.hydraulics.solver import Demand
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Model:
     reach: Reach  # of the intact network
 
     @classmethod
-    def of(cls, project: Project, snapshot: Snapshot, demand: Demand) -> "Model":
+    def of(cls, project: EpanetProject, snapshot: Snapshot, demand: Demand) -> "Model":
         equations, network = Equations.of(project, snapshot), snapshot.network
         nodes, links = len(network.node_ids), len(network.link_ids)
         extra = len(equations.ground_m)
@@ -75,5 +75,5 @@ class Model:
         return work
 
 
-def has_leakage(project: Project) -> bool:
+def has_leakage(project: EpanetProject) -> bool:
     return bool((project.links(en.LEAK_AREA) + project.links(en.LEAK_EXPAN)).any())

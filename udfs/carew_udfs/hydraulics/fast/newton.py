@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from carew_udfs.arrays import Bools, Floats, Ints
+from carew_udfs.hydraulics.demand import HIGHEST_M
 from carew_udfs.hydraulics.fast.compiling import compiled
 from carew_udfs.hydraulics.fast.equations import FCV, PRV, PSV
 from carew_udfs.hydraulics.fast.factor import STALE, Linear, Structure, solve_heads
@@ -32,7 +33,6 @@ from carew_udfs.hydraulics.fast.tangents import (
     review_link,
     set_state,
 )
-from carew_udfs.hydraulics.solver import HIGHEST_M
 
 EAGER_STEPS = 12  # after these, states change only once all else has settled
 MOST_STEPS = 120

@@ -1,0 +1,1 @@
+"""All the SQL functions, and adding them to a connection."""

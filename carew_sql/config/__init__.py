@@ -1,0 +1,1 @@
+"""carew.toml: its sections and keys, and reading it."""

@@ -1,0 +1,1 @@
+"""What everything else stands on: databases, the SQL files, declarations and shared columns."""

@@ -1,0 +1,1 @@
+"""Carries a call from a SQL macro to its Python handler, and the rows back."""

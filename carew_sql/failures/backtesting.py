@@ -1,0 +1,165 @@
+"""Backtests: fit on the earlier records, and score on the later ones."""
+
+from dataclasses import asdict
+from datetime import date, timedelta
+from typing import Annotated, Any
+
+import numpy as np
+from carew_udfs.arrays import Columns
+from carew_udfs.errors import InputError, suggestion
+from carew_udfs.estimation.fitting import FittedModel
+from carew_udfs.records.count_distributions import count_quantiles
+from carew_udfs.records.histories import years_before
+from carew_udfs.validation.backtesting import Ranking
+from pydantic import BeforeValidator
+
+from carew_sql.engine.argument_checks import LastDay, Shares, Years, listed
+from carew_sql.engine.results import Result, stacked
+from carew_sql.failures.backtest_periods import Backtest, Setting
+
+__all__ = [
+    "backtest",
+    "backtest_pipes",
+    "backtest_with_curves",
+    "backtest_years",
+    "covariate_errors",
+    "covariate_worth",
+    "rolling_backtests",
+]
+
+SeveralYears = Annotated[list[Years], BeforeValidator(listed)]
+DEFAULT_ORIGINS = 3
+
+
+def _backtest(arguments: dict[str, Any], train_to: date | None, years: float) -> Backtest:
+    setting = Setting(**arguments)
+    return Backtest.of(setting, setting.whole_records(), train_to, years)
+
+
+def backtest(years: Years, train_to: LastDay = None, **arguments: Any) -> Result:
+    return _backtest(arguments, train_to, years).score_rows()
+
+
+backtest_with_curves = backtest  # its macro keeps more of the columns
+
+
+def _with_ids(test: Backtest, table: Columns) -> Result:
+    return table | {"pipe_id": test.training.inventory.pipe_ids.take(table["pipe_id"])}
+
+
+def backtest_pipes(years: Years, train_to: LastDay = None, **arguments: Any) -> Result:
+    test = _backtest(arguments, train_to, years)
+
+    def rows(ranking: Ranking) -> dict[str, Any]:
+        low, _, high = count_quantiles(ranking.predicted, ranking.variance).T
+        return {
+            "model": ranking.name,
+            "pipe_id": test.trial.test.pipes,
+            "length_m": test.trial.test.totals["length_m"],
+            "failure_rate_per_km_year": ranking.rate_per_km_year,
+            "predicted": ranking.predicted,
+            "failures_p05": low,
+            "failures_p95": high,
+            "observed": test.trial.observed,
+        }
+
+    return _with_ids(test, stacked(map(rows, test.rankings())))
+
+
+def backtest_years(years: Years, train_to: LastDay = None, **arguments: Any) -> Result:
+    test = _backtest(arguments, train_to, years)
+    tables = (test.trial.by_year(ranking) | {"model": ranking.name} for ranking in test.rankings())
+    return _with_ids(test, stacked(tables))
+
+
+def rolling_backtests(
+    years: SeveralYears,
+    train_to: Annotated[list[LastDay] | None, BeforeValidator(listed)] = None,
+    record_years: SeveralYears | None = None,
+    **arguments: Any,
+) -> Result:
+    setting = Setting(**arguments)
+    whole, rows = setting.whole_records(), []
+    if not years:
+        raise InputError("The argument years is empty. Give at least one horizon, such as [1, 5].")
+    if train_to is None:
+        ends = (
+            years_before(whole.testable_to, n * max(years)) for n in range(DEFAULT_ORIGINS, 0, -1)
+        )
+        train_to = [end for end in ends if end > whole.records_from + timedelta(2 * 365)] or [None]
+    lengths: list[float | None] = [*(record_years or ())] or [None]
+    for end in train_to:
+        end = end or years_before(whole.testable_to, max(years))
+        for length in lengths:
+            start = None if length is None else years_before(end, length) + timedelta(1)
+            if start is not None and start < whole.records_from:
+                raise InputError(
+                    f"The records start on {whole.records_from}, under {length:g} years before "
+                    f"{end}. Choose fewer record_years, or a later train_to."
+                )
+            for horizon in years:
+                test = Backtest.of(setting, whole, end, horizon, start)
+                grid = {"record_years": length, "years": horizon}
+                rows += [row | grid for row in test.score_rows()]
+    return rows
+
+
+def _against(test: Backtest, whole: Ranking, varied: Ranking) -> dict[str, Any]:
+    """A ranking's scores, and what it loses against the model with all its covariates intact."""
+    loss = asdict(test.trial.area_difference(whole, varied, test.setting.seed))
+    names = ("area_loss", "area_loss_low", "area_loss_high", "area_loss_p_value")
+    scores = test.scores(varied)
+    mark_loss = test.scores(whole)["mark_index"] - scores["mark_index"]
+    return scores | dict(zip(names, loss.values(), strict=True)) | {"mark_loss": mark_loss}
+
+
+def covariate_worth(years: Years, train_to: LastDay = None, **arguments: Any) -> Result:
+    test = _backtest(arguments, train_to, years)
+    name, fitted, whole = test.only_model()
+    rows = [_against(test, whole, whole) | {"left_out": None}]
+    for covariate in fitted.covariates:
+        others = [other for other in fitted.covariates if other != covariate]
+        _, reduced = test.fit_and_rank(name, test.training.records, others)
+        rows.append(_against(test, whole, reduced) | {"left_out": covariate})
+    return rows + [_against(test, whole, rule) | {"left_out": None} for rule in test.trial.rules]
+
+
+def covariate_errors(
+    covariate: str, shares: Shares, years: Years, train_to: LastDay = None, **arguments: Any
+) -> Result:
+    test = _backtest(arguments, train_to, years)
+    name, fitted, whole = test.only_model()
+    records = test.training.records
+    used = [c for c in (*fitted.covariates, fitted.strata.column) if c and records.source.has(c)]
+    if covariate not in used:
+        raise InputError(
+            f'The {name} model reads no column "{covariate}". {suggestion(covariate, used)}'
+        )
+    random = np.random.default_rng(test.setting.seed)
+    turn, donors = random.random(len(records)), random.permutation(len(records))
+    column, rows = records.source.covariate(covariate), []
+    for share in shares:
+        spoilt = records.replacing(
+            **{covariate: column[np.where(turn < share, donors, records.pipes)]}
+        )
+        refitted, ranking = test.fit_and_rank(name, spoilt, fitted.covariates)
+        kept = _effect_kept(covariate, fitted, refitted)
+        rows.append(_against(test, whole, ranking) | {"wrong_share": share, "effect_kept": kept})
+    blank = {"wrong_share": None, "effect_kept": None}
+    return rows + [_against(test, whole, rule) | blank for rule in test.trial.rules]
+
+
+def _effect_kept(covariate: str, intact: FittedModel, spoilt: FittedModel) -> float | None:
+    """The covariate's spoilt coefficients as a share of its intact ones, by least squares."""
+    before, after = (
+        {
+            (stratum, term.part, term.term): term.estimate
+            for stratum, fit in fitted.fits.items()
+            for term in fit.terms
+            if term.term.partition("=")[0] == covariate
+        }
+        for fitted in (intact, spoilt)
+    )
+    shared = before.keys() & after.keys()
+    size = sum(before[key] ** 2 for key in shared)
+    return sum(before[key] * after[key] for key in shared) / size if size else None

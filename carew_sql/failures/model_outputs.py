@@ -1,0 +1,188 @@
+"""The outputs that belong to one kind of model."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from typing import Annotated, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from carew_udfs.arrays import Columns
+from carew_udfs.errors import InputError
+from carew_udfs.estimation.profile_likelihood import Profile
+from carew_udfs.forecasting.pipe_forecasts import each_stratum, forecast_model
+from carew_udfs.models import mailhot, markov, nhpp, phm
+from carew_udfs.models.markov.renewal_hypotheses import renewal_scenarios
+from carew_udfs.models.phm.kaplan_meier import survival_curves
+from carew_udfs.models.poisson import category_rates as cells
+from carew_udfs.records.contract import Parameters
+from carew_udfs.records.histories import DAYS_PER_YEAR, Horizon, Records
+from pydantic import Field
+from scipy import special
+
+from carew_sql.engine.argument_checks import FirstDay, LastDay, Shares
+from carew_sql.engine.results import Result, stacked
+from carew_sql.engine.user_tables import UserTable
+from carew_sql.failures.saved_model import SavedModel
+
+__all__ = [
+    "intensity",
+    "mailhot_profile",
+    "markov_grades",
+    "markov_scenarios",
+    "phm_survival",
+    "poisson_categories",
+    "poisson_goodness_of_fit",
+]
+
+WholeYears = Annotated[int, Field(gt=0, le=200)]
+INTENSITIES = {"nhpp": nhpp.intensity, "phm": phm.intensity}
+
+
+def _strata(
+    model: pa.Table, kind: str, tables: dict[str, pa.Table | None], **window: date | None
+) -> Iterator[tuple[str, Parameters, Records]]:
+    saved = SavedModel.of(model, kind)
+    given: dict[str, Any] = {end: day for end, day in window.items() if day is not None}
+    saved = replace(saved, window=replace(saved.window, **given))
+    records = saved.workspace(**tables).records.watched()
+    if not records.failure_count.any():
+        raise InputError(
+            "These pipes have no failures in the model's records. Pass the tables that it was "
+            "fitted on as pipes and failures."
+        )
+    for name, parameters, _, part in each_stratum(saved.fitted, records):
+        yield name, parameters, part
+
+
+def poisson_categories(
+    model: pa.Table,
+    records_from: FirstDay = None,
+    records_to: LastDay = None,
+    **tables: pa.Table | None,
+) -> Result:
+    table = stacked(
+        cells.categories(parameters, records) | {"stratum": name}
+        for name, parameters, records in _strata(
+            model, "poisson", tables, records_from=records_from, records_to=records_to
+        )
+    )
+    km_years = table["exposure_km_years"]
+    fitted, seen = (table[name].sum() / km_years.sum() for name in ("predicted", "observed"))
+    return table | {
+        "rate_ratio": table["failure_rate_per_km_year"] / fitted,
+        "observed_rate_ratio": table["observed"] / km_years / seen,
+    }
+
+
+def poisson_goodness_of_fit(model: pa.Table, **tables: pa.Table | None) -> Result:
+    return [
+        cells.goodness_of_fit(cells.categories(own, records), len(own["coefficients"]))
+        | {"stratum": name}
+        for name, own, records in _strata(model, "poisson", tables)
+    ]
+
+
+def phm_survival(model: pa.Table, **tables: pa.Table | None) -> Result:
+    return stacked(
+        survival_curves(parameters, part, records) | {"stratum": f"{name}, {part}"}
+        for name, parameters, records in _strata(model, "phm", tables)
+        for part in parameters["parts"]
+    )
+
+
+def intensity(model: pa.Table, at_date: LastDay = None, **tables: pa.Table | None) -> Result:
+    saved = SavedModel.of(model, *INTENSITIES)
+    workspace = saved.workspace(**tables)
+    if saved.model.name == "phm" and at_date and at_date < workspace.records_to:
+        raise InputError(
+            f"A PHM model's hazard starts from the end of its records, {workspace.records_to}. "
+            "Give that at_date, or a later one."
+        )
+    records = workspace.records
+    days = ((at_date or workspace.records_to) - workspace.records_to).days - (
+        0 if saved.model.name == "phm" else 0.5
+    )
+    ages = records.totals["age_at_end_years"] + days / DAYS_PER_YEAR
+    in_service = (ages > 0) & (ages < records.totals["age_at_removal_years"])
+    records, ages = records.where(in_service), ages[in_service]
+    per_year = np.zeros(len(records))
+    for _, parameters, members, part in each_stratum(saved.fitted, records):
+        per_year[members] = INTENSITIES[saved.model.name](parameters, part, ages[members])
+    return {
+        "pipe_id": workspace.inventory.pipe_ids.take(records.pipes),
+        "age_years": ages,
+        "failures_per_year": per_year,
+        "failure_rate_per_km_year": per_year / records.km,
+    }
+
+
+def mailhot_profile(model: pa.Table, **tables: pa.Table | None) -> Result:
+    rows = []
+    for stratum, own, records in _strata(model, "mailhot", tables):
+        estimates, covariance = np.array(own["log_estimates"]), np.array(own["covariance"])
+        profile = Profile(mailhot.likelihood(records, own["variant"]), estimates, covariance)
+        gradient = profile.likelihood(estimates)[1]
+        if gradient @ covariance @ gradient > 1e-4:
+            raise InputError(
+                "The model was not fitted on these pipes and failures. Pass those that it was."
+            )
+        for index, term in enumerate(mailhot.names_of(own["variant"])):
+            row: dict[str, Any] = {"stratum": stratum, "term": term, "p_value": None}
+            for name, side in (("ci_low", -1), ("ci_high", 1)):
+                limit = profile.limit(index, side)
+                row[name] = None if limit is None else np.exp(limit)
+            if term.startswith("p_"):
+                row["p_value"] = special.chdtrc(1, profile.deviance(index, 0))
+            rows.append(row | {"estimate": np.exp(estimates[index])})
+    return rows
+
+
+def markov_grades(model: pa.Table, max_age_years: WholeYears) -> Result:
+    def grades(parameters: Parameters) -> Columns:
+        ages = np.arange(1.0, max_age_years + 1)
+        chances, rate = markov.curve_of(parameters).surviving(ages)
+        count = chances.shape[1]
+        return {
+            "age_years": np.repeat(ages, count),
+            "grade": np.tile(np.arange(1, count + 1), len(ages)),
+            "probability": chances.ravel(),
+            "failure_rate_per_km_year": np.repeat(rate, count),
+        }
+
+    fits = SavedModel.of(model, "markov").fitted.fits
+    return stacked(grades(fit.parameters) | {"stratum": name} for name, fit in fits.items())
+
+
+def markov_scenarios(
+    model: pa.Table,
+    years: WholeYears,
+    renewal_rate: Annotated[Shares, Field(min_length=1)],
+    pipes: pa.Table,
+    targets: pa.Table | None,
+) -> Result:
+    saved = SavedModel.of(model, "markov")
+    workspace = saved.workspace(pipes=pipes)
+    whole = Horizon.after(workspace.records, years)
+    stays = (whole.origins > 0) & (whole.years_in_service > years - 1e-9)
+    if not stays.any():
+        raise InputError("No pipe is in service throughout these years. Check the pipes table.")
+    records, horizon = workspace.records.where(stays), whole[stays]
+    kept, as_new = (
+        forecast_model(saved.model, saved.fitted, records, own).expected_by_step
+        for own in (horizon, horizon.as_new())
+    )
+    is_target = np.ones(len(records), bool)
+    if targets is not None:
+        ids = UserTable("targets", targets).ids("pipe_id")
+        is_target = pc.is_in(workspace.inventory.pipe_ids, ids).to_numpy()[stays]
+    rates = np.take(renewal_rate, np.arange(years), mode="clip")
+    found = renewal_scenarios(records.km, horizon.origins, kept, as_new, is_target, rates)
+    note = None
+    if any(term.std_error is None for fit in saved.fitted.fits.values() for term in fit.terms):
+        note = (
+            "The data do not settle the whole curve, so the failures of renewed pipes are a guess."
+        )
+    shared = {"year": horizon.years, "notes": note}
+    return stacked(table | shared | {"hypothesis": name} for name, table in found.items())

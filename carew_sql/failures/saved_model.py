@@ -1,0 +1,148 @@
+"""A fitted model as one row of plain values, and back."""
+
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import pyarrow as pa
+from carew_udfs.errors import InputError, suggestion
+from carew_udfs.estimation.fitting import FittedModel, fit_model
+from carew_udfs.models.catalogue import model_named
+from carew_udfs.records.contract import Model
+from carew_udfs.records.histories import Records
+from pydantic import TypeAdapter, ValidationError
+
+from carew_sql.engine.argument_checks import argument_error
+from carew_sql.engine.user_tables import UserTable
+from carew_sql.failures.fit_notes import fit_notes
+from carew_sql.failures.formatted_records import FormattedRecords, Window
+from carew_sql.failures.inventory import Inventory
+
+FORMAT_VERSION = 1
+
+
+def model_options(model: Model, given: dict[str, Any]) -> Any:
+    """A model's own arguments, checked. Those that are null take their defaults."""
+    known = [field.name for field in fields(model.options)]
+    for name in given.keys() - known:
+        offer = suggestion(name, known) if known else "It has none."
+        raise InputError(f'The {model.name} model has no option "{name}". {offer}')
+    try:
+        values = {name: value for name, value in given.items() if value is not None}
+        return TypeAdapter(model.options).validate_python(values)
+    except ValidationError as error:
+        raise argument_error(error) from None
+
+
+def model_row(
+    model: Model,
+    fitted: FittedModel,
+    workspace: FormattedRecords,
+    failure_type: str | None,
+    options: Any,
+) -> dict[str, Any]:
+    records = workspace.records
+    pipes_used = len(records.watched())
+    failures_used = int(records.failure_count.sum())
+    arguments = {
+        "covariates": fitted.covariates,
+        "strata": fitted.strata.column,
+        "missing_years": list(workspace.asked.missing_years),
+        "failure_type": failure_type,
+        **asdict(options),
+    }
+    log_likelihood = fitted.log_likelihood
+    return {
+        "model": model.name,
+        "records_from": workspace.records_from,
+        "records_to": workspace.records_to,
+        "arguments": json.dumps(arguments, ensure_ascii=False),
+        "pipes_used": pipes_used,
+        "pipes_skipped": len(records) - pipes_used,
+        "failures_used": failures_used,
+        "failures_skipped": len(workspace.inventory.failures) - failures_used,
+        "stratum_count": len(fitted.fits),
+        "parameter_count": fitted.parameter_count,
+        "log_likelihood": log_likelihood,
+        "aic": None if log_likelihood is None else 2 * (fitted.parameter_count - log_likelihood),
+        "converged": True,  # a fit that does not converge is an error
+        "iterations": max(fit.iterations for fit in fitted.fits.values()),
+        "notes": "\n".join(fit_notes(workspace) + fitted.notes) or None,
+        "format_version": FORMAT_VERSION,
+        "parameters": json.dumps(asdict(fitted), ensure_ascii=False, allow_nan=False),
+    }
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    model: Model
+    fitted: FittedModel
+    window: Window
+    arguments: dict[str, Any]
+    row: UserTable
+
+    @classmethod
+    def of(cls, table: pa.Table, *kinds: str) -> "SavedModel":
+        """Read a model row. With `kinds`, it must be of one of those models."""
+        row = UserTable("model", table)
+        if "parameters" not in row or "format_version" not in row:
+            raise InputError(
+                "That table is not a model. Make one with, for example: "
+                "create table m as from fit_nhpp()."
+            )
+        if len(row) != 1:
+            raise InputError(
+                f"A model is one row, and this table has {len(row)}. Pass just one, such "
+                f"as a view of mart.models where is_selected."
+            )
+        if (version := row.floats("format_version")[0]) > FORMAT_VERSION:
+            raise InputError(
+                f"This model has format {version:g}, and this carew-sql reads up to "
+                f"{FORMAT_VERSION}. Upgrade carew-sql, or fit the model again."
+            )
+        model = model_named(str(row.text("model")[0]))
+        if kinds and model.name not in kinds:
+            raise InputError(
+                f"This function is for a model from fit_{' or fit_'.join(kinds)}, "
+                f"and this one is from fit_{model.name}."
+            )
+        try:
+            fitted = FittedModel.from_json(json.loads(str(row.text("parameters")[0])))
+            arguments = json.loads(str(row.text("arguments")[0]))
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                "The model's parameters are damaged, perhaps cut short by a spreadsheet. "
+                "Fit it again, and keep it in DuckDB or Parquet."
+            ) from None
+        first, last = (row.dates(end, "01-01")[0].as_py() for end in ("records_from", "records_to"))
+        window = Window(first, last, tuple(arguments["missing_years"]))
+        return cls(model, fitted, window, arguments, row)
+
+    def workspace(self, **tables: pa.Table | None) -> FormattedRecords:
+        """These pipes, failures and other tables, as the model's record window shows them."""
+        inventory = Inventory.of(failure_type=self.arguments["failure_type"], **tables)
+        return FormattedRecords(inventory, self.window).require_whole_window()
+
+    def differences(self, records: Records) -> list[str]:
+        """Warnings for a forecast from other pipes or failures than the fit saw."""
+        pipes, failures = len(records.watched()), int(records.failure_count.sum())
+        pipes_used, failures_used = (
+            int(self.row.floats(name)[0]) for name in ("pipes_used", "failures_used")
+        )
+        if pipes >= pipes_used and failures < 0.9 * failures_used:
+            return [
+                f"Only {failures} failures match these pipes, and the fit had {failures_used}: "
+                "check the failures table."
+            ]
+        if self.model.has_neighbours and pipes < pipes_used:
+            return [
+                f"The fit had {pipes_used} pipes, and only these {pipes} now count as neighbours: "
+                "filter the forecast, not its pipes."
+            ]
+        return []
+
+    def refitted(self, records: Records) -> FittedModel:
+        """A fit with the same arguments, on other records."""
+        own = {field.name: self.arguments[field.name] for field in fields(self.model.options)}
+        strata, options = self.fitted.strata.column, model_options(self.model, own)
+        return fit_model(self.model, records, self.fitted.covariates, strata, options)

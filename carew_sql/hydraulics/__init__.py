@@ -1,0 +1,1 @@
+"""The SQL functions that read an EPANET model and measure criticality and reliability."""

@@ -1,0 +1,166 @@
+"""Aquarel."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from carew_udfs.arrays import Bools, Floats, Ints
+from carew_udfs.hydraulics.aquarel.cut_sets import Search
+from carew_udfs.hydraulics.aquarel.measures import Measures
+from carew_udfs.hydraulics.aquarel.outcomes import Judge
+from carew_udfs.hydraulics.network import Network
+from pydantic import BeforeValidator, Field
+
+from carew_sql.engine.argument_checks import Ids, listed
+from carew_sql.engine.results import Result
+from carew_sql.hydraulics.network_tables import Outages, junctions, shares_of, weights_of
+
+__all__ = ["aquarel_cut_sets", "aquarel_links", "aquarel_node_cut_sets", "aquarel_nodes"]
+
+SCREENED_FROM_LINKS = 500
+Limits = Annotated[
+    list[Annotated[float, Field(gt=0, le=500)]],
+    BeforeValidator(listed),
+    Field(min_length=1, max_length=20),
+]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    network: Network
+    limits_m: Floats
+    measures: Measures
+    is_rate_assumed: Bools
+    counts: dict[str, int]  # of what was solved, for every row of a result
+    pressures_m: Floats  # for each fall of a junction that was asked for: at first, and later
+
+    def set_columns(self, sets: Ints, is_drained: Bools) -> dict[str, Any]:
+        measures, links = self.measures, self.measures.found.sets.links[sets]
+        probability, frequency, _ = measures.chances[is_drained * 1, :, sets].T
+        return {
+            "link_id": self.network.link_names(links[:, 0]),
+            "other_link_id": self.network.link_names(links[:, 1]),
+            "probability": probability,
+            "frequency_per_year": frequency,
+            "needs_empty_tanks": is_drained,
+            "tank_hours": np.where(is_drained, measures.tank_hours[sets], np.nan),
+            "is_refined": is_drained & measures.is_refined[sets],
+        }
+
+    @property
+    def real_falls(self) -> Ints:
+        """Without those after tanks that an extended run has shown to last."""
+        falls = self.measures.found.falls
+        return np.flatnonzero(~falls.is_drained | np.isfinite(self.measures.tank_hours)[falls.set])
+
+
+class Aquarel(Outages):
+    max_order: Literal[1, 2] = 2
+    pressure_limits_m: Limits
+    tanks: bool = True
+    refined_cut_sets: Annotated[int, Field(ge=0)] = 100
+    screen_pairs: bool | None = None
+    fixed_demands: bool = False
+
+    def analysis(self, nodes: list[str] | None = None) -> Analysis:
+        repairs, is_assumed = self.repairs()
+        limits, can_fail = np.unique(self.pressure_limits_m)[::-1], repairs.failures_per_year > 0
+        with ExitStack() as stack:
+            sweep = stack.enter_context(self.sweep(self.fixed_demands))
+            network, demand = sweep.snapshot.network, sweep.snapshot.loads.demand_lps
+            named = junctions(
+                nodes or [], network
+            )  # a misspelt one is better found before the work
+            weights = weights_of(self.node_weights, network) * np.maximum(demand, 0)
+            shares = shares_of(weights[network.is_junction])
+            has_tanks = self.tanks and sweep.snapshot.stored_m3.any()
+            with_risers = (
+                stack.enter_context(self.sweep(self.fixed_demands, has_risers=True))
+                if has_tanks
+                else None
+            )
+            is_screened = (
+                len(can_fail) >= SCREENED_FROM_LINKS
+                if self.screen_pairs is None
+                else self.screen_pairs
+            )
+            search = Search(sweep, with_risers, Judge(limits, shares, repairs))
+            found = search.cut_sets(can_fail, self.max_order, is_screened)
+            pressures = search.pressures(found, np.flatnonzero(np.isin(found.falls.node, named)))
+            measures = Measures.of(found, repairs).refined(sweep, shares, self.refined_cut_sets)
+        solved, failing = len(found.sets.links) - len(can_fail), int(can_fail.sum())
+        pair_count = failing * (failing - 1) // 2 if self.max_order == 2 else 0
+        is_unknown = np.isnan(found.sets.pressure_m + found.sets.drained_pressure_m)
+        counts = {
+            "pairs_solved": solved,
+            "pairs_screened_out": pair_count - solved,
+            "unknown_set_count": int(is_unknown.sum()),
+        }
+        return Analysis(network, limits, measures, is_assumed, counts, pressures)
+
+
+def aquarel_nodes(**arguments: Any) -> Result:
+    analysis = Aquarel(**arguments).analysis()
+    availability, frequency = analysis.measures.by_class(len(analysis.limits_m) + 1)
+    nodes, classes = np.indices(availability.T.shape).reshape(2, -1)
+    return analysis.counts | {
+        "node_id": analysis.network.node_names(nodes),
+        "pressure_class": classes + 1,
+        "from_pressure_m": np.append(analysis.limits_m, 0)[classes],
+        "to_pressure_m": np.append(np.nan, analysis.limits_m)[classes],
+        "probability": np.diff(availability, axis=0, prepend=0).T.ravel(),
+        "availability": availability.T.ravel(),
+        "frequency_per_year": frequency.T.ravel(),
+    }
+
+
+def aquarel_links(**arguments: Any) -> Result:
+    analysis = Aquarel(**arguments).analysis()
+    importance, repairs = analysis.measures.importance(), analysis.measures.repairs
+    return analysis.counts | {
+        "link_id": analysis.network.link_ids,
+        "importance_b": importance,
+        "importance_u": importance * repairs.unavailability,
+        "importance_f": importance * repairs.failures_per_year,
+        "failures_per_year": repairs.failures_per_year,
+        "unavailability": repairs.unavailability,
+        "is_rate_assumed": analysis.is_rate_assumed,
+        "converged": ~np.isnan(importance),
+    }
+
+
+def aquarel_cut_sets(**arguments: Any) -> Result:
+    analysis = Aquarel(**arguments).analysis()
+    found, rows = analysis.measures.found, analysis.real_falls
+    keys, size = 2 * found.falls.set[rows] + found.falls.is_drained[rows], 2 * len(found.sets.links)
+    node_counts, worst = np.bincount(keys, minlength=size), np.zeros(size, np.int8)
+    np.maximum.at(worst, keys, found.falls.after[rows])
+    kept = np.flatnonzero(node_counts)
+    sets, is_drained = kept // 2, kept % 2 == 1
+    pressure = np.where(
+        is_drained, found.sets.drained_pressure_m[sets], found.sets.pressure_m[sets]
+    )
+    return {
+        **analysis.counts,
+        **analysis.set_columns(sets, is_drained),
+        "node_count": node_counts[kept],
+        "worst_class": worst[kept] + 1,
+        "pressure_loss_m": found.intact_pressure_m - pressure,
+    }
+
+
+def aquarel_node_cut_sets(nodes: Ids, **arguments: Any) -> Result:
+    analysis = Aquarel(**arguments).analysis(nodes)
+    falls = analysis.measures.found.falls
+    rows = np.flatnonzero(np.isin(falls.node, junctions(nodes, analysis.network)))
+    is_real = np.isin(rows, analysis.real_falls)
+    rows, (at_first, later) = rows[is_real], analysis.pressures_m[is_real].T
+    do_tanks_last = np.isinf(analysis.measures.tank_hours[falls.set[rows]])
+    return analysis.set_columns(falls.set[rows].astype(np.int64), falls.is_drained[rows]) | {
+        "node_id": analysis.network.node_names(falls.node[rows].astype(np.int64)),
+        "from_class": falls.before[rows] + 1,
+        "pressure_class": falls.after[rows] + 1,
+        "pressure_m": at_first,
+        "empty_tanks_pressure_m": np.where(do_tanks_last, np.nan, later),
+    }

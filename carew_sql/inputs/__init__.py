@@ -1,1 +1,0 @@
-"""What users pass to the SQL functions, checked and made ready for the numerics."""

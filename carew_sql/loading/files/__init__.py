@@ -1,0 +1,1 @@
+"""Reads each format of source as a table of text."""

@@ -1,0 +1,1 @@
+"""Tells which of a file's columns is which, for `carew init` and for the tests of a join."""

@@ -1,0 +1,1 @@
+"""Finds each failure's pipe, and tests that the join is the right one."""

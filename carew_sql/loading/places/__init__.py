@@ -1,0 +1,1 @@
+"""Geometry and coordinate systems: lengths, places and nearness."""

@@ -1,0 +1,1 @@
+"""Reads a column's text as dates, numbers, labels or addresses."""

@@ -1,0 +1,1 @@
+"""The SQL functions that appraise work, choose a programme and look decades ahead."""

@@ -1,9 +1,0 @@
-"""Where the SQL and the demo town are."""
-
-from pathlib import Path
-
-
-def resource(name: str) -> Path:
-    """A wheel has them inside this package; a checkout has them beside it."""
-    package = Path(__file__).parent
-    return package / name if (package / name).is_dir() else package.parent / name

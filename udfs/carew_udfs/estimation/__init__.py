@@ -1,0 +1,1 @@
+"""What the models share in fitting: Newton's method, the design matrix, strata and covariates."""

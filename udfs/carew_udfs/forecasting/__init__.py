@@ -1,0 +1,1 @@
+"""From any fitted model to forecasts by pipe, totals with intervals, and reasons."""

@@ -1,0 +1,1 @@
+"""Pipes, failures and exposure as arrays, and the contract that every failure model keeps."""
