@@ -1,22 +1,29 @@
-"""Writes the SQL reference and the data dictionary, from the comments in sql/. Run `make docs`."""
+"""Writes the SQL reference and the data dictionary, from their sources. Run `make docs`."""
 
 import sys
 import tempfile
+from collections import defaultdict
+from dataclasses import astuple
 from itertools import groupby
 from pathlib import Path
 
 import carew_sql
+from carew_sql.catalogue.functions import PUBLIC, SUBJECTS, described
 from carew_sql.refreshing.storing import MAPPED
 
 DOCS = Path(__file__).parent
 sys.path.insert(0, str(DOCS.parent / "tests"))
 
-from released.interface import functions, refreshed_town  # noqa: E402
+from released.interface import refreshed_town  # noqa: E402
 
 REFERENCE = """# SQL reference
 
-Every function, as `carew_functions()` lists them; `make docs` writes this page.
-[Methods](methods.md) has the conventions, and leads to the pages that explain the arguments.
+Every function, with its arguments and its result. `make docs` writes this page from the
+declarations, as `carew_functions()` and `carew_arguments()` are written. Each example runs in the
+demo's database. [Methods](methods.md) has the conventions, and leads to the pages on each method.
+
+A table is passed by its name. One value stands for a list of one. In a refreshed database, the
+config's settings take the place of some defaults; `meta.defaults` lists them.
 """
 DICTIONARY = """# Data dictionary
 
@@ -27,15 +34,50 @@ need a [`[network]`](configuration.md#network), a [`[plan]`](configuration.md#pl
 """
 
 
+def _table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def _argument(argument):
+    row = described(argument)
+    default = "required" if row["default"] is None else f"`{row['default']}`"
+    reach = f" It reaches the {argument.reaches}." if argument.reaches == "network" else ""
+    return f"`{argument.name}`", row["type"], default, row["help"] + reach
+
+
+def _function(function, first_with):
+    """What an earlier function has in full is named, and not repeated."""
+    parts = [f"### {function.name}\n", f"{function.help}\n", f"    {function.example}\n"]
+    earlier = defaultdict(list)
+    own = []
+    for argument in function.arguments:
+        owner = first_with.setdefault(_argument(argument), function.name)
+        (own if owner == function.name else earlier[owner]).append(argument)
+    if earlier:
+        parts += [f"Arguments: `{function.signature()}`\n"]
+        parts += [
+            "".join(
+                f"- {', '.join(f'`{one.name}`' for one in same)}: as for [{owner}](#{owner}).\n"
+                for owner, same in earlier.items()
+            )
+        ]
+    if own:
+        parts += [_table(("argument", "type", "default", "meaning"), map(_argument, own))]
+    columns = tuple((f"`{name}`", *astuple(column)) for name, column in function.result.items())
+    owner = first_with.setdefault(columns, function.name)
+    if owner != function.name:
+        return [*parts, f"It gives the columns of [{owner}](#{owner}).\n"]
+    return [*parts, _table(("column", "type", "holds"), columns)]
+
+
 def reference(con):
-    lines = [REFERENCE]
-    for name, text, arguments, columns in functions(con):
-        gives = ", ".join(f"`{column.split()[0]}`" for column in columns)
-        if "parameters VARCHAR" in columns:
-            gives = "[a model row](functions.md#the-model-row)"
-        takes = ", ".join(f"`{argument}`" for argument in arguments) or "nothing"
-        lines += [f"### {name}\n\n{text}\n\n- Takes {takes}\n- Gives {gives}\n"]
-    return "\n".join(lines)
+    parts, first_with = [REFERENCE], {}
+    for subject, functions in SUBJECTS.items():
+        parts += [f"## {subject}\n"]
+        for function in (own for own in functions if own.name in PUBLIC):
+            parts += _function(function, first_with)
+    return "\n".join(parts)
 
 
 def dictionary(con):

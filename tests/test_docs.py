@@ -7,7 +7,7 @@ import pytest
 from generate import PAGES as GENERATED
 
 import carew_sql
-from carew_sql.engine.bridge.macros import macros
+from carew_sql.catalogue.functions import PUBLIC
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -34,8 +34,7 @@ def test_the_generated_pages_are_current(whole_mart):
 
 def test_every_function_is_explained_on_some_page():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES if page not in GENERATED)
-    names = [macro.name for macro in macros() if not macro.name.startswith("_")]
-    assert [name for name in names if not re.search(rf"\b{name}\b", text)] == []
+    assert [name for name in PUBLIC if not re.search(rf"\b{name}\b", text)] == []
 
 
 def test_the_readme_shows_what_its_query_gives(demo):

@@ -39,7 +39,7 @@ def _statements(script: str) -> list[str]:
 
 
 def _run(connection: duckdb.DuckDBPyConnection, query: str, output_format: str) -> None:
-    with mistakes_raised(duckdb.Error):
+    with mistakes_raised(duckdb.Error, query):
         relation = connection.sql(query)
         result = None if relation is None else relation.to_arrow_table()
     if result is None or (result.column_names == ["Success"] and not len(result)):

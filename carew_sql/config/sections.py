@@ -16,23 +16,28 @@ from pydantic import (
     model_validator,
 )
 
-from carew_sql.engine.argument_checks import (
-    Budgets,
-    CalendarYear,
-    CalendarYears,
-    FirstDay,
-    Hour,
-    LastDay,
-    Names,
-    PlanYears,
-    Pressure,
-    Rate,
-    Weights,
-    Years,
-    listed,
-)
+from carew_sql.engine.argument_checks import as_declared, listed
 from carew_sql.engine.columns import KNOWN, SMALL_TABLES, check_mapping
+from carew_sql.engine.declarations import CALENDAR_YEAR, FIRST_DAY, LAST_DAY, TEXT
 from carew_sql.engine.postgres import SCHEMES, require_no_password
+from carew_sql.failures.declarations.forecasts import FORECAST_YEARS
+from carew_sql.failures.declarations.shared import MISSING_YEARS
+from carew_sql.hydraulics.declarations.shared import (
+    AT_HOUR,
+    ELEVATED_NODES,
+    ENGINE,
+    MINIMUM_PRESSURE,
+    REQUIRED_PRESSURE,
+)
+from carew_sql.planning.declarations.long_term import RENEWAL_RATE, SCENARIO_YEARS
+from carew_sql.planning.declarations.programmes import (
+    ANNUAL_BUDGET,
+    DISCOUNT_RATE,
+    PLAN_YEARS,
+    PROJECT_COST,
+    WEIGHTS,
+)
+from carew_sql.planning.declarations.utilnets import IRON_MATERIALS, IRON_YEARS, THRESHOLD
 
 
 def _known_zone(name: str) -> str:
@@ -43,6 +48,8 @@ def _known_zone(name: str) -> str:
     return name
 
 
+Names = Annotated[list[str], as_declared(TEXT.listed())]
+CalendarYear = Annotated[int, as_declared(CALENDAR_YEAR)]
 Headers = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
 
 
@@ -121,9 +128,9 @@ class Pipes(Source):
 
 
 class Failures(Source):
-    records_from: FirstDay = None
-    records_to: LastDay = None
-    missing_years: CalendarYears = []
+    records_from: Annotated[date | None, as_declared(FIRST_DAY)] = None
+    records_to: Annotated[date | None, as_declared(LAST_DAY)] = None
+    missing_years: Annotated[list[int], as_declared(MISSING_YEARS)] = []
     snap_m: Annotated[float, Field(ge=0, le=500)] = 25
     address: Headers | None = None  # several are joined, as a house number and a street
     cross_street: str | None = None
@@ -139,7 +146,7 @@ class Failures(Source):
 
 
 class Forecast(Section):
-    years: Years = 5
+    years: Annotated[float, as_declared(FORECAST_YEARS)] = FORECAST_YEARS.default
     model: str = "auto"
     covariates: Names | None = None
     strata: str | None = None
@@ -150,32 +157,34 @@ class Forecast(Section):
 class Network(Section):
     source: Path
     encoding: str | None = None
-    minimum_pressure_m: Pressure = 0
-    required_pressure_m: Pressure = 25
-    at_hour: Hour | None = None
-    elevated_nodes: bool = False
+    minimum_pressure_m: Annotated[float, as_declared(MINIMUM_PRESSURE)] = MINIMUM_PRESSURE.default
+    required_pressure_m: Annotated[float, as_declared(REQUIRED_PRESSURE)] = (
+        REQUIRED_PRESSURE.default
+    )
+    at_hour: Annotated[float, as_declared(AT_HOUR)] | None = None
+    elevated_nodes: Annotated[bool, as_declared(ELEVATED_NODES)] = ELEVATED_NODES.default
     own_valves: bool = False
-    engine: Literal["auto", "epanet"] = "auto"
+    engine: Annotated[str, as_declared(ENGINE)] = ENGINE.default
     scheduler: str | None = None
 
 
 class Plan(Section):
-    annual_budget: Budgets
-    years: PlanYears = 5
+    annual_budget: Annotated[list[float], as_declared(ANNUAL_BUDGET)]
+    years: Annotated[int, as_declared(PLAN_YEARS)] = PLAN_YEARS.default
     first_year: CalendarYear | None = None
     project_by: str | None = None
-    project_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 15_000
-    discount_rate: Rate = 0.03
-    weights: Weights = {}
-    scenario_years: Annotated[int, Field(gt=0, le=200)] = 40
-    renewal_rate: Rate = 0.01
+    project_cost: Annotated[float, as_declared(PROJECT_COST)] = PROJECT_COST.default
+    discount_rate: Annotated[float, as_declared(DISCOUNT_RATE)] = DISCOUNT_RATE.default
+    weights: Annotated[dict[str, float], as_declared(WEIGHTS)] = {}
+    scenario_years: Annotated[int, as_declared(SCENARIO_YEARS)] = SCENARIO_YEARS.default
+    renewal_rate: Annotated[float, as_declared(RENEWAL_RATE)] = RENEWAL_RATE.default
     new_material: str | None = None
 
 
 class Utilnets(Section):
-    materials: Names = ["CI"]
-    years: Years = 10
-    threshold: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    materials: Annotated[list[str], as_declared(IRON_MATERIALS)] = IRON_MATERIALS.default
+    years: Annotated[float, as_declared(IRON_YEARS)] = IRON_YEARS.default
+    threshold: Annotated[float, as_declared(THRESHOLD)] = THRESHOLD.default
 
 
 class Target(Section):

@@ -1,16 +1,76 @@
-"""The types of the arguments that SQL functions and carew.toml share, and their error messages."""
+"""Checks and converts a value as its argument is declared, for a SQL call and for carew.toml."""
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
-from typing import Annotated, Any
+from functools import cache
+from typing import Annotated, Any, Literal
 
 from carew_udfs.errors import InputError
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, Field, GetPydanticSchema, TypeAdapter, ValidationError
+
+from carew_sql.engine.declarations import CALENDAR_YEAR, REQUIRED, Argument, Kind
 
 
-def _day(month: int, day: int) -> Callable[[Any], Any]:
+def checked(argument: Argument, value: Any) -> Any:
+    """The value for the handler, or an InputError that names the argument."""
+    if value is None:
+        if argument.if_null == "refuse" or argument.default is REQUIRED:
+            remedy = "the name of a table" if argument.kind.name == "table" else "a value"
+            raise InputError(f"The argument {argument.name} is null. Give it {remedy}.")
+        is_none = argument.if_null == "none" or argument.kind.name == "table"
+        if is_none or (value := argument.default) is None:
+            return None
+    if argument.kind.name == "table":
+        return value
+    try:
+        return _adapter(argument.kind).validate_python(value)
+    except ValidationError as error:
+        raise InputError(f"The argument {argument.name} {problem(error.errors()[0])}.") from None
+
+
+def as_declared(declared: Argument | Kind) -> GetPydanticSchema:
+    """Annotates a key of the config, so that it is checked as this argument is."""
+    kind = declared.kind if isinstance(declared, Argument) else declared
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(_annotation(kind)))
+
+
+def problem(detail: Any) -> str:
+    """What is wrong with a value, from one of pydantic's error details."""
+    message = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    value = repr(detail["input"]) if isinstance(detail["input"], str) else str(detail["input"])
+    return f"is {value:.80}, but {message[0].lower()}{message[1:]}"
+
+
+@cache
+def _adapter(kind: Kind) -> TypeAdapter[Any]:
+    return TypeAdapter(_annotation(kind))
+
+
+def _annotation(kind: Kind) -> Any:
+    bounds = {"gt": kind.above, "ge": kind.least, "le": kind.most, "lt": kind.below}
+    limits: dict[str, Any] = {name: bound for name, bound in bounds.items() if bound is not None}
+    one: Any = {
+        "integer": Annotated[int, Field(**limits)],
+        "number": Annotated[float, Field(allow_inf_nan=False, **limits)],
+        "boolean": bool,
+        "text": str,
+        "id": Annotated[str, BeforeValidator(str)],
+        "date": Annotated[date | None, BeforeValidator(_as_day(*kind.bare_year))],
+        "value": Any,
+    }[kind.name]
+    one = Literal[kind.choices] if kind.choices else one
+    if kind.container == "struct":
+        return dict[str, one]
+    if kind.container is None:
+        return one
+    counts = Field(min_length=kind.item_counts[0], max_length=kind.item_counts[1])
+    is_of_years = kind == CALENDAR_YEAR.listed()
+    return Annotated[list[one], counts, BeforeValidator(_as_years if is_of_years else listed)]
+
+
+def _as_day(month: int, day: int) -> Callable[[Any], Any]:
     def convert(value: Any) -> Any:
         if isinstance(value, str) and value.isdigit():
             value = int(value)
@@ -28,7 +88,8 @@ def _day(month: int, day: int) -> Callable[[Any], Any]:
 
 
 def listed(value: Any) -> Any:
-    return value if value is None or isinstance(value, list) else [value]
+    """One value stands for a list of one."""
+    return value if value is None or isinstance(value, list | tuple) else [value]
 
 
 def year_list(text: str) -> list[int] | None:
@@ -40,47 +101,6 @@ def year_list(text: str) -> list[int] | None:
     return years if all(1000 <= year < 9999 for year in years) else None
 
 
-def _years(value: Any) -> Any:
+def _as_years(value: Any) -> Any:
     years = year_list(value) if isinstance(value, str) else None
     return listed(value) if years is None else years
-
-
-FirstDay = Annotated[date | None, BeforeValidator(_day(1, 1))]  # a year means its 1 January
-LastDay = Annotated[date | None, BeforeValidator(_day(12, 31))]  # a year means its 31 December
-Years = Annotated[float, Field(gt=0, le=200)]
-Seed = Annotated[int, Field(ge=0)]
-Names = Annotated[list[str], BeforeValidator(listed)]
-CalendarYear = Annotated[int, Field(ge=1000, le=9998)]
-CalendarYears = Annotated[list[CalendarYear], BeforeValidator(_years)]
-Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], BeforeValidator(listed)]
-Ids = Annotated[list[str], BeforeValidator(lambda value: [str(one) for one in listed(value)])]
-Pressure = Annotated[float, Field(ge=0, le=1000)]
-Hour = Annotated[float, Field(ge=0, le=24 * 366)]
-Money = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Budgets = Annotated[list[Money], BeforeValidator(listed), Field(min_length=1)]  # by year
-Rate = Annotated[float, Field(ge=0, le=1)]
-PlanYears = Annotated[int, Field(gt=0, le=100)]
-Weights = dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]]
-Variation = Annotated[float, Field(ge=0, le=1)]  # a standard deviation over its mean
-
-
-class Arguments(BaseModel):
-    """Those that several functions share. Tables come as Arrow."""
-
-    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
-
-
-def problem(detail: Any) -> str:
-    """What is wrong with a value, from one of pydantic's error details."""
-    message = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    value = repr(detail["input"]) if isinstance(detail["input"], str) else str(detail["input"])
-    return f"is {value:.80}, but {message[0].lower()}{message[1:]}"
-
-
-def argument_error(error: ValidationError) -> InputError:
-    detail = error.errors()[0]
-    if isinstance(cause := detail.get("ctx", {}).get("error"), InputError):
-        return cause
-    if detail["type"].startswith("missing") or detail["input"] is None:
-        return InputError(f"The argument {detail['loc'][0]} is null. Give it a value.")
-    return InputError(f"The argument {detail['loc'][0]} {problem(detail)}.")

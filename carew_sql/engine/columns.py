@@ -65,17 +65,37 @@ REQUIRED = {
 
 
 @dataclass(frozen=True)
-class SmallTable:
-    """A small table that goes to a function as it is. A fault in it is an error, not dirt."""
+class TableColumns:
+    """The columns that a function reads of an input table, as names apart by spaces. `a|b` stands
+    for either of two."""
 
-    owners: tuple[str, ...]  # the sections that read it
-    required: str  # column names, apart by spaces
+    required: str
     optional: str = ""
+    is_small: bool = False  # written by a user for the purpose, so its other columns are suspect
+    is_often_wider: bool = False  # though small, it may be another function's result
 
     @property
-    def columns(self) -> dict[str, Known]:
-        names = f"{self.required} {self.optional}".split()
-        return {name: Known(name, "id" if name in TEXT_COLUMNS else "number") for name in names}
+    def names(self) -> list[str]:
+        return f"{self.required} {self.optional}".replace("|", " ").split()
+
+    def __str__(self) -> str:
+        required, optional = (", ".join(own.split()) for own in (self.required, self.optional))
+        return required.replace("|", " or ") + f"; optionally {optional}" * bool(optional)
+
+
+@dataclass(frozen=True)
+class SmallTable:
+    """A small table of the config, which goes to a function as it is. A fault in it is an error,
+    and is never cleaned away."""
+
+    owners: tuple[str, ...]  # the sections that read it
+    required: str
+    optional: str = ""
+    is_often_wider: bool = False
+
+    @property
+    def columns(self) -> TableColumns:
+        return TableColumns(self.required, self.optional, True, self.is_often_wider)
 
 
 TEXT_COLUMNS = {
@@ -106,7 +126,9 @@ SMALL_TABLES = {
     "marks": SmallTable(("plan",), "criterion attribute value mark", "other_attribute other_value"),
     "constraints": SmallTable(("plan",), "pipe_id rule", "year method"),
     "road_works": SmallTable(("plan",), "year", "pipe_id project saving_share"),
-    "lifetimes": SmallTable(("plan",), "life_100_years life_50_years life_10_years", "material"),
+    "lifetimes": SmallTable(
+        ("plan",), "life_100_years life_50_years life_10_years", "material", is_often_wider=True
+    ),
     "iron_rules": SmallTable(
         ("utilnets",), "input value", "from_year to_year from_diameter_mm to_diameter_mm"
     ),
@@ -130,7 +152,8 @@ RESERVED = (
 def known_columns(section: str) -> dict[str, Known]:
     """A look-up table's columns become the pipes'."""
     if section in SMALL_TABLES:
-        return SMALL_TABLES[section].columns
+        names = SMALL_TABLES[section].columns.names
+        return {name: Known(name, "id" if name in TEXT_COLUMNS else "number") for name in names}
     return KNOWN.get(section, KNOWN["pipes"])
 
 

@@ -1,16 +1,20 @@
 """Opening a database file, and naming things in SQL."""
 
 import re
+import tempfile
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Lock
+from typing import Any
+from uuid import uuid4
 
 import duckdb
 from carew_udfs.errors import InputError
 from carew_udfs.interrupts import when_interrupted
 
+from carew_sql.engine.context import CURRENT
 from carew_sql.engine.locks import is_open_here
 
 SCHEMAS = ("raw", "main", "mart", "meta")
@@ -128,8 +132,14 @@ def _up_to_date(
 
 
 def scratch_database() -> duckdb.DuckDBPyConnection:
-    """A private database in memory, whose queries can touch no file."""
-    connection = duckdb.connect(config={"temp_directory": ""})
+    """A private database in memory, whose queries can touch no file. During a function's call it
+    has the caller's threads and memory limit, and spills to the system's temporary folder."""
+    settings: dict[str, Any] = {"temp_directory": ""}
+    if (context := CURRENT.get()) is not None:
+        spill = Path(tempfile.gettempdir(), f"carew-spill-{uuid4().hex}")  # made only if needed
+        settings = {"threads": context.threads, "memory_limit": context.memory_limit}
+        settings["temp_directory"] = str(spill)
+    connection = duckdb.connect(config=settings)
     connection.execute("set enable_progress_bar = false; set enable_external_access = false")
     alive = weakref.proxy(connection)  # so that its memory is freed when its user lets go of it
     when_interrupted(lambda: alive.interrupt())

@@ -11,7 +11,11 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import MISSING, Category, Covariate, Floats
 from carew_udfs.errors import InputError, suggestion
 
+from carew_sql.engine.columns import TableColumns
+from carew_sql.engine.identifiers import plain_ids
 from carew_sql.engine.local_days import utc_dates
+
+REMARK_COLUMNS = ("source_row", "unit", "note", "notes", "comment")  # any table may have these
 
 
 def is_number(kind: pa.DataType) -> bool:
@@ -32,11 +36,24 @@ def reject_misspelt_columns(table: str, unused: Collection[str], absent: Collect
     for name in unused:
         close = get_close_matches(name.lower(), sorted(absent), n=1, cutoff=0.85)
         ending = [one for one in absent if name.lower().endswith(f"_{one}") and "_per_" not in name]
-        for meant in close + ending:
+        start = [one for one in sorted(absent) if one.startswith(f"{name.lower()}_")]
+        for meant in close + ending + start:
             raise InputError(
                 f'{table} has a column "{name}", which is not read. Did you mean "{meant}"? '
                 "Rename it, or leave it out."
             )
+
+
+def unread_columns(table: str, present: Collection[str], read: TableColumns) -> list[str]:
+    """A warning for each column of a small table that nothing reads. One that looks like a
+    misspelling of an optional column is an error, as that column's default would be taken."""
+    given = {name.lower() for name in present}
+    unused = [name for name in present if name.lower() not in (*read.names, *REMARK_COLUMNS)]
+    reject_misspelt_columns(table, unused, set(read.optional.split()) - given)
+    return [
+        f'{table} has a column "{name}", which is not read. {suggestion(name, read.names)}'
+        for name in (() if read.is_often_wider else unused)
+    ]
 
 
 @dataclass(frozen=True)
@@ -68,11 +85,6 @@ class UserTable:
         return UserTable(self.role, self.table.append_column(name, pa.nulls(len(self))))
 
     def with_optional(self, *names: str) -> "UserTable":
-        """`optional` for each of a small table's, with an error for what looks like a slip."""
-        unused = [name for name in self.table.column_names if name.lower() not in names]
-        reject_misspelt_columns(
-            f"The {self.role} table", unused, [name for name in names if name not in self]
-        )
         return reduce(UserTable.optional, names, self)
 
     def cast(self, name: str, kind: pa.DataType, wanted: str) -> pa.ChunkedArray:
@@ -89,10 +101,9 @@ class UserTable:
         return self.cast(name, pa.string(), "text")
 
     def ids(self, name: str) -> pa.ChunkedArray:
-        """As text; a whole number is the same id in any numeric type."""
-        is_decimal = pa.types.is_decimal(self.column(name).type)
-        text = self.text(name)
-        return pc.replace_substring_regex(text, r"\.0+$", "") if is_decimal else text
+        """As text. A whole number is the same id in any numeric type; an id that is text already
+        keeps its spelling, and is matched by `id_positions`."""
+        return plain_ids(self.text(name)) if is_number(self.column(name).type) else self.text(name)
 
     def floats(self, name: str) -> Floats:
         """NaN where the value is null."""

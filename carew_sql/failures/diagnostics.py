@@ -1,36 +1,42 @@
-"""How well a saved model fits the records, for any model that can say."""
+"""A saved model's terms, and how well it fits the records."""
 
+from dataclasses import asdict
 from datetime import date
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from carew_udfs.arrays import Columns, sum_by
 from carew_udfs.errors import InputError
 from carew_udfs.estimation.fitting import FittedModel
 from carew_udfs.forecasting.pipe_forecasts import fitted_pipe_years
-from carew_udfs.models.catalogue import MODELS
 from carew_udfs.records.yearly_covariates import yearly_series
 from scipy import special
 
-from carew_sql.engine.argument_checks import LastDay
-from carew_sql.engine.results import Result
+from carew_sql.engine.call import Call, Result
+from carew_sql.failures.declarations.fits import MODEL_FITS
+from carew_sql.failures.models import model_named
 from carew_sql.failures.saved_model import SavedModel
 
-__all__ = ["cross_validation", "fitted_years", "likelihood_ratio_test"]
-
-WITH_FITTED_VALUES = [model.name for model in MODELS if model.fitted]
+WITH_FITTED_VALUES = [name for name in MODEL_FITS if model_named(name).fitted]
 
 
-def fitted_years(model: pa.Table, **tables: pa.Table | None) -> Result:
-    saved = SavedModel.of(model, *WITH_FITTED_VALUES)
-    workspace = saved.workspace(**tables)
-    table = fitted_pipe_years(saved.model, saved.fitted, workspace.records)
-    return table | {"pipe_id": workspace.inventory.pipe_ids.take(table["pipe_id"])}
+def coefficients(call: Call) -> Result:
+    return [
+        asdict(term) | {"stratum": f"{stratum}, {term.part}" if term.part else stratum}
+        for stratum, fit in SavedModel.of(call.model).fitted.fits.items()
+        for term in fit.terms
+    ]
 
 
-def likelihood_ratio_test(smaller: pa.Table, larger: pa.Table) -> Result:
-    few, many = SavedModel.of(smaller), SavedModel.of(larger)
+def fitted_years(call: Call) -> Result:
+    saved = SavedModel.of(call.model, *WITH_FITTED_VALUES)
+    formatted = saved.formatted(call)
+    table = fitted_pipe_years(saved.model, saved.fitted, formatted.records)
+    return table | {"pipe_id": formatted.inventory.pipe_ids.take(table["pipe_id"])}
+
+
+def likelihood_ratio_test(call: Call) -> Result:
+    few, many = SavedModel.of(call.smaller), SavedModel.of(call.larger)
     if few.model != many.model and (few.model.name, many.model.name) != ("nhpp", "leyp"):
         raise InputError(
             f"A {few.model.name} model is not nested in a {many.model.name} model. "
@@ -67,17 +73,12 @@ def _subjects(fitted: FittedModel) -> set[str | None]:
     return {term.term.partition("=")[0] for fit in fitted.fits.values() for term in fit.terms}
 
 
-def cross_validation(
-    model: pa.Table,
-    split: Literal["laying_year", "observation_year"],
-    train_to: LastDay = None,
-    **tables: pa.Table | None,
-) -> Result:
-    saved = SavedModel.of(model, *WITH_FITTED_VALUES)
-    records = saved.workspace(**tables).records
+def cross_validation(call: Call) -> Result:
+    saved = SavedModel.of(call.model, *WITH_FITTED_VALUES)
+    records = saved.formatted(call).records
     first, last = records.source.records_from, records.source.records_to
-    last_year = train_to.year if train_to else (first.year + last.year) // 2
-    if split == "laying_year":
+    last_year = call.train_to.year if call.train_to else (first.year + last.year) // 2
+    if call.split == "laying_year":
         training = records.where(records.totals["laying_year"] % 2 == 1)
     else:
         training = records.until(min(date(last_year, 12, 31), last))
@@ -90,10 +91,10 @@ def cross_validation(
         )
     table = fitted_pipe_years(saved.model, saved.refitted(training), records)
     laid_in_odd_year = (table["year"] - table["age_years"]) % 2 == 1
-    is_training = laid_in_odd_year if split == "laying_year" else table["year"] <= last_year
+    is_training = laid_in_odd_year if call.split == "laying_year" else table["year"] <= last_year
     if is_training.all():
         raise InputError(
-            f"The split by {split} leaves nothing to validate on. Try the other split."
+            f"The split by {call.split} leaves nothing to validate on. Try the other split."
         )
     return [
         {"data_set": name, **_agreement({key: column[rows] for key, column in table.items()})}

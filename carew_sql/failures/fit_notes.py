@@ -8,31 +8,31 @@ from carew_sql.failures.formatted_records import FILLED, FormattedRecords
 EVIDENT_FAILURES = 8  # where a year usually has so many, one with none is no accident
 
 
-def fit_notes(workspace: FormattedRecords) -> list[str]:
+def fit_notes(formatted: FormattedRecords) -> list[str]:
     notes = [
-        f"{end} was inferred from the failures as {workspace.window[end]}."
+        f"{end} was inferred from the failures as {formatted.window[end]}."
         for end in ("records_from", "records_to")
-        if workspace.window[f"is_{end}_inferred"]
+        if formatted.window[f"is_{end}_inferred"]
     ]
-    if (workspace.asked.records_from or workspace.records_from) < workspace.records_from:
+    if (formatted.asked.records_from or formatted.records_from) < formatted.records_from:
         notes.append(
-            f"records_from was moved to {workspace.records_from}, when the pipes' records start."
+            f"records_from was moved to {formatted.records_from}, when the pipes' records start."
         )
-    if (workspace.records_to - workspace.records_from).days < 360:
+    if (formatted.records_to - formatted.records_from).days < 360:
         notes.append("The records cover under a year, and their seasons are taken as typical.")
-    if not workspace.has("installed_on"):
+    if not formatted.has("installed_on"):
         notes.append("No pipe has an installed_on, so all are taken to be of one age.")
-    counts = workspace.select("checked_pipes", ", ".join(f"count(*) - count({c})" for c in FILLED))
+    counts = formatted.select("checked_pipes", ", ".join(f"count(*) - count({c})" for c in FILLED))
     for name, count in zip(FILLED, counts.columns, strict=True):
-        if count[0].as_py() and workspace.has(name):
+        if count[0].as_py() and formatted.has(name):
             notes.append(f"{name}: {count[0]} missing or impossible values were filled in.")
-    return notes + _empty_years(workspace) + _skipped(workspace)
+    return notes + _empty_years(formatted) + _skipped(formatted)
 
 
-def _empty_years(workspace: FormattedRecords) -> list[str]:
-    failed = workspace.select("observed_failures", "year(failed_on) as year")["year"].to_numpy()
-    years = set(whole_years(workspace.records_from, workspace.records_to))
-    years -= set(workspace.asked.missing_years)
+def _empty_years(formatted: FormattedRecords) -> list[str]:
+    failed = formatted.select("observed_failures", "year(failed_on) as year")["year"].to_numpy()
+    years = set(whole_years(formatted.records_from, formatted.records_to))
+    years -= set(formatted.asked.missing_years)
     empty = sorted(years - set(np.unique(failed).tolist()))
     if not empty or len(failed) < EVIDENT_FAILURES * (len(years) - len(empty)):
         return []
@@ -42,8 +42,8 @@ def _empty_years(workspace: FormattedRecords) -> list[str]:
     ]
 
 
-def _skipped(workspace: FormattedRecords) -> list[str]:
-    failures, records = workspace.inventory.failures, workspace.records
+def _skipped(formatted: FormattedRecords) -> list[str]:
+    failures, records = formatted.inventory.failures, formatted.records
     unknown = failures["pipe_id"].null_count
     counts = {
         "failures were skipped for an unknown pipe_id": unknown,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,57 +11,45 @@ from carew_udfs.forecasting.reasons import reasons
 from carew_udfs.forecasting.totals import YearVariation, group_totals
 from carew_udfs.records.histories import Horizon, years_after
 from carew_udfs.records.strata import Strata
-from pydantic import Field, validate_call
 
-from carew_sql.engine.argument_checks import Names, Seed, Years
-from carew_sql.engine.results import Result, stacked
+from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.failures.formatted_records import FormattedRecords
 from carew_sql.failures.saved_model import SavedModel
-
-__all__ = ["failure_distribution", "forecast", "forecast_reasons", "forecast_totals"]
 
 
 @dataclass(frozen=True)
 class Run:
     saved: SavedModel
-    workspace: FormattedRecords
+    formatted: FormattedRecords
     years: float
     found: Forecast
 
     @property
     def pipe_ids(self) -> pa.ChunkedArray:
-        return self.workspace.inventory.pipe_ids.take(self.found.records.pipes)
+        return self.formatted.inventory.pipe_ids.take(self.found.records.pipes)
 
     def period(self, start: float, end: float) -> dict[str, Any]:
         """From and to so many years after the records."""
-        last = self.workspace.records_to
+        last = self.formatted.records_to
         return {
             "period_from": years_after(last, start) + timedelta(1),
             "period_to": years_after(last, min(end, self.years)),
         }
 
 
-@validate_call(config={"arbitrary_types_allowed": True})
-def _run(
-    model: pa.Table,
-    years: Years,
-    seed: Seed = 0,
-    draws: Annotated[int, Field(gt=0, le=100_000)] = 200,
-    tail_count: int = 0,
-    **tables: pa.Table | None,
-) -> Run:
-    saved = SavedModel.of(model)
-    workspace = saved.workspace(**tables)
-    records = workspace.records
-    horizon = Horizon.after(records, years, seed=seed, draws=draws, tail_count=tail_count)
+def _run(call: Call, tail_count: int = 0) -> Run:
+    saved, years = SavedModel.of(call.model), call.years
+    formatted = saved.formatted(call)
+    records = formatted.records
+    horizon = Horizon.after(records, years, seed=call.seed, draws=call.draws, tail_count=tail_count)
     found = forecast_model(saved.model, saved.fitted, records, horizon)
     for sentence in saved.differences(records):
         found.notes[sentence] = np.ones(len(found.records), bool)
-    return Run(saved, workspace, years, found)
+    return Run(saved, formatted, years, found)
 
 
-def forecast(**arguments: Any) -> Result:
-    run = _run(**arguments)
+def forecast(call: Call) -> Result:
+    run = _run(call)
     low, median, high = run.found.quantiles().T
     return run.period(0, run.years) | {
         "pipe_id": run.pipe_ids,
@@ -75,39 +63,37 @@ def forecast(**arguments: Any) -> Result:
     }
 
 
-def forecast_reasons(**arguments: Any) -> Result:
-    run = _run(**arguments)
+def forecast_reasons(call: Call) -> Result:
+    run = _run(call)
     fitted, found = run.saved.fitted, run.found
     covariates = [name for name in (*fitted.covariates, fitted.strata.column) if name]
-    texts = reasons(run.workspace.records, found.records, found.rate_per_km_year, covariates)
+    texts = reasons(run.formatted.records, found.records, found.rate_per_km_year, covariates)
     return {"pipe_id": run.pipe_ids, "reasons": texts}
 
 
-def forecast_totals(
-    per_year: bool, year_variation: bool, group_by: Names | None = None, **arguments: Any
-) -> Result:
-    run = _run(**arguments)
+def forecast_totals(call: Call) -> Result:
+    run = _run(call)
     years = run.found.horizon.years
-    divisions = [Strata(column) for column in group_by or ()] or [Strata()]
+    divisions = [Strata(column) for column in call.group_by or ()] or [Strata()]
     groupings = {division.column: division.of(run.found.records) for division in divisions}
-    variation = YearVariation.of(run.workspace.records) if year_variation else None
-    periods = [slice(n, n + 1) for n in range(len(years))] if per_year else [slice(0, len(years))]
+    variation = YearVariation.of(run.formatted.records) if call.year_variation else None
+    periods = (
+        [slice(n, n + 1) for n in range(len(years))] if call.per_year else [slice(0, len(years))]
+    )
     counts = {sentence: pipes.sum() for sentence, pipes in run.found.notes.items()}
     notes = [f"{n:,} of {len(run.pipe_ids):,} pipes: {text}" for text, n in counts.items() if n]
     return stacked(
         group_totals(run.found, groups, steps, variation)
         | run.period(steps.start, steps.stop)
-        | {"year": years[steps.start] if per_year else None, "grouped_by": column}
+        | {"year": years[steps.start] if call.per_year else None, "grouped_by": column}
         | {"notes": "\n".join(notes) or None}
         for column, groups in groupings.items()
         for steps in periods
     )
 
 
-def failure_distribution(
-    max_count: Annotated[int, Field(ge=0, le=1000)], **arguments: Any
-) -> Result:
-    run, counts = _run(tail_count=max_count + 1, **arguments), np.arange(max_count + 1)
+def failure_distribution(call: Call) -> Result:
+    run, counts = _run(call, tail_count=call.max_count + 1), np.arange(call.max_count + 1)
     return {
         "pipe_id": run.pipe_ids.take(np.repeat(np.arange(len(run.pipe_ids)), len(counts))),
         "failure_count": np.tile(counts, len(run.pipe_ids)),

@@ -16,11 +16,12 @@ from carew_udfs.errors import InputError, suggestion
 from carew_udfs.interrupts import stop_if_interrupted
 from carew_udfs.records.histories import Records
 
+from carew_sql.engine.call import Call
 from carew_sql.engine.columns import KNOWN
 from carew_sql.engine.database import scratch_database
 from carew_sql.engine.sql_files import Builder, build_order, inputs
 from carew_sql.engine.user_tables import UserTable, category, is_covariate
-from carew_sql.failures.inventory import Inventory
+from carew_sql.failures.inventory import INPUT_TABLES, Inventory
 from carew_sql.failures.model_tables import MODEL_TABLES, vanished_columns
 
 # What a model reads of each view, and the order of its rows. Any other is read whole.
@@ -59,8 +60,8 @@ class Window:
     missing_years: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, first: date | None, last: date | None, missing: list[int] | None) -> "Window":
-        return cls(first, last, tuple(sorted(set(missing or ()))))
+    def of(cls, call: Call) -> "Window":
+        return cls(call.records_from, call.records_to, tuple(sorted(set(call.missing_years or ()))))
 
     def table(self) -> pa.Table:
         return pa.table(
@@ -108,6 +109,12 @@ class FormattedRecords:
         self._tables: dict[str, Columns] = {}
         self._earlier: dict[date, FormattedRecords] = {}
         self._require_something_to_fill_from()
+
+    @classmethod
+    def of(cls, call: Call) -> "FormattedRecords":
+        """Of a call's pipes, failures, further tables and record window."""
+        inventory = Inventory.of(**call.given("failure_type", *INPUT_TABLES))
+        return cls(inventory, Window.of(call)).require_whole_window()
 
     @property
     def records(self) -> Records:

@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.errors import InputError, suggestion
 
+from carew_sql.engine.identifiers import id_positions
 from carew_sql.engine.user_tables import UserTable, category, is_number, reject_misspelt_columns
 
-OTHER_TABLES = ("weather", "yearly", "pipe_yearly", "unmatched")
+INPUT_TABLES = ("pipes", "failures", "weather", "yearly", "pipe_yearly", "unmatched")
 NO_FAILURES = pa.table({"pipe_id": pa.nulls(0), "failed_on": pa.nulls(0)})
 OPTIONAL = ("installed_on", "removed_on", "diameter_mm", "material")
 
@@ -30,13 +31,11 @@ class Inventory:
     @classmethod
     def of(
         cls,
-        pipes: pa.Table | None = None,
+        pipes: pa.Table,
         failures: pa.Table | None = None,
         failure_type: str | None = None,
         **others: pa.Table | None,
     ) -> "Inventory":
-        if pipes is None:
-            raise InputError("The argument pipes is null. Give it the name of a table.")
         given = UserTable("pipes", pipes)
         ids = given.ids("pipe_id")
         if not len(given):
@@ -84,12 +83,7 @@ class Inventory:
 
 
 def _positions(wanted: pa.ChunkedArray, ids: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Hashing only the ids that are wanted is quicker, as most pipes never fail."""
-    encoded = wanted.combine_chunks().dictionary_encode()
-    code = pc.index_in(ids, encoded.dictionary)
-    position = np.full(len(encoded.dictionary), -1)
-    position[code.drop_null().to_numpy()] = np.flatnonzero(code.is_valid().to_numpy())
-    return pa.chunked_array([pa.array(position, mask=position < 0).take(encoded.indices)])
+    return pa.chunked_array([id_positions(wanted.combine_chunks(), ids.combine_chunks())])
 
 
 def _typed(pipes: UserTable) -> pa.Table:

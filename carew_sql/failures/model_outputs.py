@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.arrays import Columns
 from carew_udfs.errors import InputError
@@ -18,35 +16,20 @@ from carew_udfs.models.phm.kaplan_meier import survival_curves
 from carew_udfs.models.poisson import category_rates as cells
 from carew_udfs.records.contract import Parameters
 from carew_udfs.records.histories import DAYS_PER_YEAR, Horizon, Records
-from pydantic import Field
 from scipy import special
 
-from carew_sql.engine.argument_checks import FirstDay, LastDay, Shares
-from carew_sql.engine.results import Result, stacked
+from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.engine.user_tables import UserTable
 from carew_sql.failures.saved_model import SavedModel
 
-__all__ = [
-    "intensity",
-    "mailhot_profile",
-    "markov_grades",
-    "markov_scenarios",
-    "phm_survival",
-    "poisson_categories",
-    "poisson_goodness_of_fit",
-]
-
-WholeYears = Annotated[int, Field(gt=0, le=200)]
 INTENSITIES = {"nhpp": nhpp.intensity, "phm": phm.intensity}
 
 
-def _strata(
-    model: pa.Table, kind: str, tables: dict[str, pa.Table | None], **window: date | None
-) -> Iterator[tuple[str, Parameters, Records]]:
-    saved = SavedModel.of(model, kind)
-    given: dict[str, Any] = {end: day for end, day in window.items() if day is not None}
-    saved = replace(saved, window=replace(saved.window, **given))
-    records = saved.workspace(**tables).records.watched()
+def _strata(call: Call, kind: str) -> Iterator[tuple[str, Parameters, Records]]:
+    saved = SavedModel.of(call.model, kind)
+    ends = {end: day for end, day in call.given("records_from", "records_to").items() if day}
+    saved = replace(saved, window=replace(saved.window, **ends))
+    records = saved.formatted(call).records.watched()
     if not records.failure_count.any():
         raise InputError(
             "These pipes have no failures in the model's records. Pass the tables that it was "
@@ -56,17 +39,10 @@ def _strata(
         yield name, parameters, part
 
 
-def poisson_categories(
-    model: pa.Table,
-    records_from: FirstDay = None,
-    records_to: LastDay = None,
-    **tables: pa.Table | None,
-) -> Result:
+def poisson_categories(call: Call) -> Result:
     table = stacked(
         cells.categories(parameters, records) | {"stratum": name}
-        for name, parameters, records in _strata(
-            model, "poisson", tables, records_from=records_from, records_to=records_to
-        )
+        for name, parameters, records in _strata(call, "poisson")
     )
     km_years = table["exposure_km_years"]
     fitted, seen = (table[name].sum() / km_years.sum() for name in ("predicted", "observed"))
@@ -76,32 +52,32 @@ def poisson_categories(
     }
 
 
-def poisson_goodness_of_fit(model: pa.Table, **tables: pa.Table | None) -> Result:
+def poisson_goodness_of_fit(call: Call) -> Result:
     return [
         cells.goodness_of_fit(cells.categories(own, records), len(own["coefficients"]))
         | {"stratum": name}
-        for name, own, records in _strata(model, "poisson", tables)
+        for name, own, records in _strata(call, "poisson")
     ]
 
 
-def phm_survival(model: pa.Table, **tables: pa.Table | None) -> Result:
+def phm_survival(call: Call) -> Result:
     return stacked(
         survival_curves(parameters, part, records) | {"stratum": f"{name}, {part}"}
-        for name, parameters, records in _strata(model, "phm", tables)
+        for name, parameters, records in _strata(call, "phm")
         for part in parameters["parts"]
     )
 
 
-def intensity(model: pa.Table, at_date: LastDay = None, **tables: pa.Table | None) -> Result:
-    saved = SavedModel.of(model, *INTENSITIES)
-    workspace = saved.workspace(**tables)
-    if saved.model.name == "phm" and at_date and at_date < workspace.records_to:
+def intensity(call: Call) -> Result:
+    saved = SavedModel.of(call.model, *INTENSITIES)
+    formatted = saved.formatted(call)
+    if saved.model.name == "phm" and call.at_date and call.at_date < formatted.records_to:
         raise InputError(
-            f"A PHM model's hazard starts from the end of its records, {workspace.records_to}. "
+            f"A PHM model's hazard starts from the end of its records, {formatted.records_to}. "
             "Give that at_date, or a later one."
         )
-    records = workspace.records
-    days = ((at_date or workspace.records_to) - workspace.records_to).days - (
+    records = formatted.records
+    days = ((call.at_date or formatted.records_to) - formatted.records_to).days - (
         0 if saved.model.name == "phm" else 0.5
     )
     ages = records.totals["age_at_end_years"] + days / DAYS_PER_YEAR
@@ -111,16 +87,16 @@ def intensity(model: pa.Table, at_date: LastDay = None, **tables: pa.Table | Non
     for _, parameters, members, part in each_stratum(saved.fitted, records):
         per_year[members] = INTENSITIES[saved.model.name](parameters, part, ages[members])
     return {
-        "pipe_id": workspace.inventory.pipe_ids.take(records.pipes),
+        "pipe_id": formatted.inventory.pipe_ids.take(records.pipes),
         "age_years": ages,
         "failures_per_year": per_year,
         "failure_rate_per_km_year": per_year / records.km,
     }
 
 
-def mailhot_profile(model: pa.Table, **tables: pa.Table | None) -> Result:
+def mailhot_profile(call: Call) -> Result:
     rows = []
-    for stratum, own, records in _strata(model, "mailhot", tables):
+    for stratum, own, records in _strata(call, "mailhot"):
         estimates, covariance = np.array(own["log_estimates"]), np.array(own["covariance"])
         profile = Profile(mailhot.likelihood(records, own["variant"]), estimates, covariance)
         gradient = profile.likelihood(estimates)[1]
@@ -139,9 +115,9 @@ def mailhot_profile(model: pa.Table, **tables: pa.Table | None) -> Result:
     return rows
 
 
-def markov_grades(model: pa.Table, max_age_years: WholeYears) -> Result:
+def markov_grades(call: Call) -> Result:
     def grades(parameters: Parameters) -> Columns:
-        ages = np.arange(1.0, max_age_years + 1)
+        ages = np.arange(1.0, call.max_age_years + 1)
         chances, rate = markov.curve_of(parameters).surviving(ages)
         count = chances.shape[1]
         return {
@@ -151,33 +127,27 @@ def markov_grades(model: pa.Table, max_age_years: WholeYears) -> Result:
             "failure_rate_per_km_year": np.repeat(rate, count),
         }
 
-    fits = SavedModel.of(model, "markov").fitted.fits
+    fits = SavedModel.of(call.model, "markov").fitted.fits
     return stacked(grades(fit.parameters) | {"stratum": name} for name, fit in fits.items())
 
 
-def markov_scenarios(
-    model: pa.Table,
-    years: WholeYears,
-    renewal_rate: Annotated[Shares, Field(min_length=1)],
-    pipes: pa.Table,
-    targets: pa.Table | None,
-) -> Result:
-    saved = SavedModel.of(model, "markov")
-    workspace = saved.workspace(pipes=pipes)
-    whole = Horizon.after(workspace.records, years)
-    stays = (whole.origins > 0) & (whole.years_in_service > years - 1e-9)
+def markov_scenarios(call: Call) -> Result:
+    saved = SavedModel.of(call.model, "markov")
+    formatted = saved.formatted(call)
+    whole = Horizon.after(formatted.records, call.years)
+    stays = (whole.origins > 0) & (whole.years_in_service > call.years - 1e-9)
     if not stays.any():
         raise InputError("No pipe is in service throughout these years. Check the pipes table.")
-    records, horizon = workspace.records.where(stays), whole[stays]
+    records, horizon = formatted.records.where(stays), whole[stays]
     kept, as_new = (
         forecast_model(saved.model, saved.fitted, records, own).expected_by_step
         for own in (horizon, horizon.as_new())
     )
     is_target = np.ones(len(records), bool)
-    if targets is not None:
-        ids = UserTable("targets", targets).ids("pipe_id")
-        is_target = pc.is_in(workspace.inventory.pipe_ids, ids).to_numpy()[stays]
-    rates = np.take(renewal_rate, np.arange(years), mode="clip")
+    if call.targets is not None:
+        ids = UserTable("targets", call.targets).ids("pipe_id")
+        is_target = pc.is_in(formatted.inventory.pipe_ids, ids).to_numpy()[stays]
+    rates = np.take(call.renewal_rate, np.arange(call.years), mode="clip")
     found = renewal_scenarios(records.km, horizon.origins, kept, as_new, is_target, rates)
     note = None
     if any(term.std_error is None for fit in saved.fitted.fits.values() for term in fit.terms):

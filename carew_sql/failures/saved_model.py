@@ -5,69 +5,55 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import pyarrow as pa
-from carew_udfs.errors import InputError, suggestion
+from carew_udfs.errors import InputError
 from carew_udfs.estimation.fitting import FittedModel, fit_model
-from carew_udfs.models.catalogue import model_named
 from carew_udfs.records.contract import Model
 from carew_udfs.records.histories import Records
-from pydantic import TypeAdapter, ValidationError
 
-from carew_sql.engine.argument_checks import argument_error
+from carew_sql.engine.call import Call
 from carew_sql.engine.user_tables import UserTable
 from carew_sql.failures.fit_notes import fit_notes
 from carew_sql.failures.formatted_records import FormattedRecords, Window
-from carew_sql.failures.inventory import Inventory
+from carew_sql.failures.inventory import INPUT_TABLES, Inventory
+from carew_sql.failures.models import model_named, model_options
 
 FORMAT_VERSION = 1
-
-
-def model_options(model: Model, given: dict[str, Any]) -> Any:
-    """A model's own arguments, checked. Those that are null take their defaults."""
-    known = [field.name for field in fields(model.options)]
-    for name in given.keys() - known:
-        offer = suggestion(name, known) if known else "It has none."
-        raise InputError(f'The {model.name} model has no option "{name}". {offer}')
-    try:
-        values = {name: value for name, value in given.items() if value is not None}
-        return TypeAdapter(model.options).validate_python(values)
-    except ValidationError as error:
-        raise argument_error(error) from None
 
 
 def model_row(
     model: Model,
     fitted: FittedModel,
-    workspace: FormattedRecords,
+    formatted: FormattedRecords,
     failure_type: str | None,
     options: Any,
 ) -> dict[str, Any]:
-    records = workspace.records
+    records = formatted.records
     pipes_used = len(records.watched())
     failures_used = int(records.failure_count.sum())
     arguments = {
         "covariates": fitted.covariates,
         "strata": fitted.strata.column,
-        "missing_years": list(workspace.asked.missing_years),
+        "missing_years": list(formatted.asked.missing_years),
         "failure_type": failure_type,
         **asdict(options),
     }
     log_likelihood = fitted.log_likelihood
     return {
         "model": model.name,
-        "records_from": workspace.records_from,
-        "records_to": workspace.records_to,
+        "records_from": formatted.records_from,
+        "records_to": formatted.records_to,
         "arguments": json.dumps(arguments, ensure_ascii=False),
         "pipes_used": pipes_used,
         "pipes_skipped": len(records) - pipes_used,
         "failures_used": failures_used,
-        "failures_skipped": len(workspace.inventory.failures) - failures_used,
+        "failures_skipped": len(formatted.inventory.failures) - failures_used,
         "stratum_count": len(fitted.fits),
         "parameter_count": fitted.parameter_count,
         "log_likelihood": log_likelihood,
         "aic": None if log_likelihood is None else 2 * (fitted.parameter_count - log_likelihood),
         "converged": True,  # a fit that does not converge is an error
         "iterations": max(fit.iterations for fit in fitted.fits.values()),
-        "notes": "\n".join(fit_notes(workspace) + fitted.notes) or None,
+        "notes": "\n".join(fit_notes(formatted) + fitted.notes) or None,
         "format_version": FORMAT_VERSION,
         "parameters": json.dumps(asdict(fitted), ensure_ascii=False, allow_nan=False),
     }
@@ -118,8 +104,9 @@ class SavedModel:
         window = Window(first, last, tuple(arguments["missing_years"]))
         return cls(model, fitted, window, arguments, row)
 
-    def workspace(self, **tables: pa.Table | None) -> FormattedRecords:
-        """These pipes, failures and other tables, as the model's record window shows them."""
+    def formatted(self, call: Call) -> FormattedRecords:
+        """The call's pipes, failures and other tables, as the model's record window shows them."""
+        tables = call.given(*INPUT_TABLES)
         inventory = Inventory.of(failure_type=self.arguments["failure_type"], **tables)
         return FormattedRecords(inventory, self.window).require_whole_window()
 

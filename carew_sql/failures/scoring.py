@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,22 +18,9 @@ from carew_udfs.validation.ranking import (
     mean_ranks,
     permutation_test,
 )
-from pydantic import BeforeValidator, Field
 
-from carew_sql.engine.argument_checks import Seed, Shares, listed
-from carew_sql.engine.results import Result
+from carew_sql.engine.call import Call, Result
 from carew_sql.engine.user_tables import UserTable, category
-
-__all__ = [
-    "benefit_index",
-    "calibration",
-    "capture_curve",
-    "compare_rankings",
-    "interval_coverage",
-    "mark_index",
-    "r_squared",
-    "ranking_test",
-]
 
 RATE = "failure_rate_per_km_year"
 Rows = list[dict[str, Any]]
@@ -78,11 +65,11 @@ def _each_model(scored: pa.Table, score: Callable[[Scored], Rows]) -> Result:
     return [row | {"model": name} for name, own in _by_model(scored).items() for row in score(own)]
 
 
-def mark_index(scored: pa.Table) -> Result:
-    return _each_model(scored, lambda table: [asdict(mark(table.predicted, table.observed))])
+def mark_index(call: Call) -> Result:
+    return _each_model(call.scored, lambda table: [asdict(mark(table.predicted, table.observed))])
 
 
-def benefit_index(scored: pa.Table, shares: Shares) -> Result:
+def benefit_index(call: Call) -> Result:
     def rows(table: Scored) -> Rows:
         curve = CaptureCurve.of(table.predicted, np.ones(len(table)), table.observed)
         return [
@@ -91,52 +78,51 @@ def benefit_index(scored: pa.Table, shares: Shares) -> Result:
                 "failure_share": curve.at(share),
                 "p_value": permutation_test(curve.credit(share), curve.observed)[1],
             }
-            for share in shares
+            for share in call.shares
         ]
 
-    return _each_model(scored, rows)
+    return _each_model(call.scored, rows)
 
 
-def capture_curve(scored: pa.Table, shares: Shares | None = None) -> Result:
+def capture_curve(call: Call) -> Result:
     def rows(table: Scored) -> Rows:
         curve = table.by_length()
         area = {"area": curve.area, "area_p_value": curve.p_value(None)}
         return [
             area | {"top_share": top, "failure_share": curve.at(top), "p_value": curve.p_value(top)}
-            for top in ([percent / 100 for percent in range(101)] if shares is None else shares)
+            for top in (
+                [percent / 100 for percent in range(101)] if call.shares is None else call.shares
+            )
         ]
 
-    return _each_model(scored, rows)
+    return _each_model(call.scored, rows)
 
 
-def ranking_test(
-    scored: pa.Table,
-    at_least: Annotated[list[Annotated[int, Field(gt=0)]], BeforeValidator(listed)],
-) -> Result:
+def ranking_test(call: Call) -> Result:
     return _each_model(
-        scored,
-        lambda own: [agreement.ranking_test(own.predicted, own.observed, n) for n in at_least],
+        call.scored,
+        lambda own: [agreement.ranking_test(own.predicted, own.observed, n) for n in call.at_least],
     )
 
 
-def calibration(scored: pa.Table, quantiles: Annotated[int, Field(gt=0, le=1000)]) -> Result:
+def calibration(call: Call) -> Result:
     def rows(table: Scored) -> Rows:
-        columns = agreement.risk_quantiles(table.predicted, table.observed, quantiles)
+        columns = agreement.risk_quantiles(table.predicted, table.observed, call.quantiles)
         return list(pa.table(columns).to_pylist())
 
-    return _each_model(scored, rows)
+    return _each_model(call.scored, rows)
 
 
-def r_squared(scored: pa.Table) -> Result:
+def r_squared(call: Call) -> Result:
     def row(table: Scored) -> Rows:
         groups = {"pipe_r2": table.text("pipe_id"), "time_r2": table.text("year")}
         counts = table.predicted, table.observed
         return [{n: agreement.r_squared(category(g).codes, *counts) for n, g in groups.items()}]
 
-    return _each_model(scored, row)
+    return _each_model(call.scored, row)
 
 
-def interval_coverage(scored: pa.Table) -> Result:
+def interval_coverage(call: Call) -> Result:
     def rows(table: Scored) -> Rows:
         below = table.observed < table.complete_floats("failures_p05")
         above = table.observed > table.complete_floats("failures_p95")
@@ -152,13 +138,13 @@ def interval_coverage(scored: pa.Table) -> Result:
             for name, keep in (("all", np.ones(len(table), bool)), ("riskiest 5 %", riskiest))
         ]
 
-    return _each_model(scored, rows)
+    return _each_model(call.scored, rows)
 
 
-def compare_rankings(scored: pa.Table, model: str, against: str, seed: Seed) -> Result:
-    UserTable("scored", scored).column("model")
-    tables, pair = _by_model(scored), []
-    for name in (model, against):
+def compare_rankings(call: Call) -> Result:
+    UserTable("scored", call.scored).column("model")
+    tables, pair = _by_model(call.scored), []
+    for name in (call.model, call.against):
         if name not in tables:
             known = suggestion(name, map(str, tables))
             raise InputError(f'The scored table has no model "{name}". {known}')
@@ -168,7 +154,7 @@ def compare_rankings(scored: pa.Table, model: str, against: str, seed: Seed) -> 
     observed = first.observed
     if first.text("pipe_id") != second.text("pipe_id") or (observed != second.observed).any():
         raise InputError(
-            f"{model} and {against} were scored on different pipes or failures. "
+            f"{call.model} and {call.against} were scored on different pipes or failures. "
             "Take both from one backtest."
         )
     curves = [table.by_length() for table in pair]
@@ -186,7 +172,7 @@ def compare_rankings(scored: pa.Table, model: str, against: str, seed: Seed) -> 
             "measure": name,
             "model_value": np.average(ours, weights=observed),
             "against_value": np.average(theirs, weights=observed),
-            **asdict(difference(ours, theirs, observed, seed)),
+            **asdict(difference(ours, theirs, observed, call.seed)),
         }
         for name, (ours, theirs) in credits.items()
     ]

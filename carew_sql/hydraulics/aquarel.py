@@ -1,8 +1,8 @@
-"""Aquarel."""
+"""Aquarel: how often, and for how long, failures push each junction into a lower pressure class."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from carew_udfs.arrays import Bools, Floats, Ints
@@ -10,20 +10,13 @@ from carew_udfs.hydraulics.aquarel.cut_sets import Search
 from carew_udfs.hydraulics.aquarel.measures import Measures
 from carew_udfs.hydraulics.aquarel.outcomes import Judge
 from carew_udfs.hydraulics.network import Network
-from pydantic import BeforeValidator, Field
 
-from carew_sql.engine.argument_checks import Ids, listed
-from carew_sql.engine.results import Result
-from carew_sql.hydraulics.network_tables import Outages, junctions, shares_of, weights_of
-
-__all__ = ["aquarel_cut_sets", "aquarel_links", "aquarel_node_cut_sets", "aquarel_nodes"]
+from carew_sql.engine.call import Call, Result
+from carew_sql.hydraulics.network_tables import junctions, shares_of, weights_of
+from carew_sql.hydraulics.repair_tables import repairs_of
+from carew_sql.hydraulics.sweeps import demand_of, sweep_of
 
 SCREENED_FROM_LINKS = 500
-Limits = Annotated[
-    list[Annotated[float, Field(gt=0, le=500)]],
-    BeforeValidator(listed),
-    Field(min_length=1, max_length=20),
-]
 
 
 @dataclass(frozen=True)
@@ -55,53 +48,41 @@ class Analysis:
         return np.flatnonzero(~falls.is_drained | np.isfinite(self.measures.tank_hours)[falls.set])
 
 
-class Aquarel(Outages):
-    max_order: Literal[1, 2] = 2
-    pressure_limits_m: Limits
-    tanks: bool = True
-    refined_cut_sets: Annotated[int, Field(ge=0)] = 100
-    screen_pairs: bool | None = None
-    fixed_demands: bool = False
-
-    def analysis(self, nodes: list[str] | None = None) -> Analysis:
-        repairs, is_assumed = self.repairs()
-        limits, can_fail = np.unique(self.pressure_limits_m)[::-1], repairs.failures_per_year > 0
-        with ExitStack() as stack:
-            sweep = stack.enter_context(self.sweep(self.fixed_demands))
-            network, demand = sweep.snapshot.network, sweep.snapshot.loads.demand_lps
-            named = junctions(
-                nodes or [], network
-            )  # a misspelt one is better found before the work
-            weights = weights_of(self.node_weights, network) * np.maximum(demand, 0)
-            shares = shares_of(weights[network.is_junction])
-            has_tanks = self.tanks and sweep.snapshot.stored_m3.any()
-            with_risers = (
-                stack.enter_context(self.sweep(self.fixed_demands, has_risers=True))
-                if has_tanks
-                else None
-            )
-            is_screened = (
-                len(can_fail) >= SCREENED_FROM_LINKS
-                if self.screen_pairs is None
-                else self.screen_pairs
-            )
-            search = Search(sweep, with_risers, Judge(limits, shares, repairs))
-            found = search.cut_sets(can_fail, self.max_order, is_screened)
-            pressures = search.pressures(found, np.flatnonzero(np.isin(found.falls.node, named)))
-            measures = Measures.of(found, repairs).refined(sweep, shares, self.refined_cut_sets)
-        solved, failing = len(found.sets.links) - len(can_fail), int(can_fail.sum())
-        pair_count = failing * (failing - 1) // 2 if self.max_order == 2 else 0
-        is_unknown = np.isnan(found.sets.pressure_m + found.sets.drained_pressure_m)
-        counts = {
-            "pairs_solved": solved,
-            "pairs_screened_out": pair_count - solved,
-            "unknown_set_count": int(is_unknown.sum()),
-        }
-        return Analysis(network, limits, measures, is_assumed, counts, pressures)
+def _analysis(call: Call, nodes: list[str] | None = None) -> Analysis:
+    repairs, is_assumed = repairs_of(call)
+    limits, can_fail = np.unique(call.pressure_limits_m)[::-1], repairs.failures_per_year > 0
+    # The extended runs let demand yield between the two pressures even if the sweep does not.
+    demand_rule = replace(demand_of(call), is_fixed=call.fixed_demands)
+    with ExitStack() as stack:
+        sweep = stack.enter_context(sweep_of(call, demand_rule))
+        network, demand = sweep.snapshot.network, sweep.snapshot.loads.demand_lps
+        named = junctions(nodes or [], network)  # before the work, in case one is misspelt
+        weights = weights_of(call.node_weights, network) * np.maximum(demand, 0)
+        shares = shares_of(weights[network.is_junction])
+        has_tanks = call.tanks and sweep.snapshot.stored_m3.any()
+        with_risers = (
+            stack.enter_context(sweep_of(call, demand_rule, has_risers=True)) if has_tanks else None
+        )
+        is_screened = (
+            len(can_fail) >= SCREENED_FROM_LINKS if call.screen_pairs is None else call.screen_pairs
+        )
+        search = Search(sweep, with_risers, Judge(limits, shares, repairs))
+        found = search.cut_sets(can_fail, call.max_order, is_screened)
+        pressures = search.pressures(found, np.flatnonzero(np.isin(found.falls.node, named)))
+        measures = Measures.of(found, repairs).refined(sweep, shares, call.refined_cut_sets)
+    solved, failing = len(found.sets.links) - len(can_fail), int(can_fail.sum())
+    pair_count = failing * (failing - 1) // 2 if call.max_order == 2 else 0
+    is_unknown = np.isnan(found.sets.pressure_m + found.sets.drained_pressure_m)
+    counts = {
+        "pairs_solved": solved,
+        "pairs_screened_out": pair_count - solved,
+        "unknown_set_count": int(is_unknown.sum()),
+    }
+    return Analysis(network, limits, measures, is_assumed, counts, pressures)
 
 
-def aquarel_nodes(**arguments: Any) -> Result:
-    analysis = Aquarel(**arguments).analysis()
+def aquarel_nodes(call: Call) -> Result:
+    analysis = _analysis(call)
     availability, frequency = analysis.measures.by_class(len(analysis.limits_m) + 1)
     nodes, classes = np.indices(availability.T.shape).reshape(2, -1)
     return analysis.counts | {
@@ -115,8 +96,8 @@ def aquarel_nodes(**arguments: Any) -> Result:
     }
 
 
-def aquarel_links(**arguments: Any) -> Result:
-    analysis = Aquarel(**arguments).analysis()
+def aquarel_links(call: Call) -> Result:
+    analysis = _analysis(call)
     importance, repairs = analysis.measures.importance(), analysis.measures.repairs
     return analysis.counts | {
         "link_id": analysis.network.link_ids,
@@ -130,8 +111,8 @@ def aquarel_links(**arguments: Any) -> Result:
     }
 
 
-def aquarel_cut_sets(**arguments: Any) -> Result:
-    analysis = Aquarel(**arguments).analysis()
+def aquarel_cut_sets(call: Call) -> Result:
+    analysis = _analysis(call)
     found, rows = analysis.measures.found, analysis.real_falls
     keys, size = 2 * found.falls.set[rows] + found.falls.is_drained[rows], 2 * len(found.sets.links)
     node_counts, worst = np.bincount(keys, minlength=size), np.zeros(size, np.int8)
@@ -150,10 +131,10 @@ def aquarel_cut_sets(**arguments: Any) -> Result:
     }
 
 
-def aquarel_node_cut_sets(nodes: Ids, **arguments: Any) -> Result:
-    analysis = Aquarel(**arguments).analysis(nodes)
+def aquarel_node_cut_sets(call: Call) -> Result:
+    analysis = _analysis(call, call.nodes)
     falls = analysis.measures.found.falls
-    rows = np.flatnonzero(np.isin(falls.node, junctions(nodes, analysis.network)))
+    rows = np.flatnonzero(np.isin(falls.node, junctions(call.nodes, analysis.network)))
     is_real = np.isin(rows, analysis.real_falls)
     rows, (at_first, later) = rows[is_real], analysis.pressures_m[is_real].T
     do_tanks_last = np.isinf(analysis.measures.tank_hours[falls.set[rows]])

@@ -1,7 +1,6 @@
 """Capacity reliability by FORM, and what relining would add to it."""
 
 from functools import partial
-from typing import Annotated, Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +10,9 @@ from carew_udfs.hydraulics import form
 from carew_udfs.hydraulics.demand import HIGHEST_M
 from carew_udfs.hydraulics.network import Network, link_table
 from carew_udfs.hydraulics.sweep import Sweep
-from pydantic import BeforeValidator, Field
 from scipy import special
 
-from carew_sql.engine.argument_checks import Ids, Pressure, Variation
-from carew_sql.engine.results import Result
+from carew_sql.engine.call import Call, Result
 from carew_sql.engine.user_tables import UserTable
 from carew_sql.hydraulics.network_tables import (
     junctions,
@@ -24,36 +21,27 @@ from carew_sql.hydraulics.network_tables import (
     shares_of,
     weights_of,
 )
-from carew_sql.hydraulics.sweeps import Hydraulics
-
-__all__ = ["capacity_reliability", "capacity_sensitivities", "relining_benefits"]
+from carew_sql.hydraulics.sweeps import FIXED_DEMAND, sweep_of
 
 RELINED_ROUGHNESS = (120, 0.1, 0.011)  # by EPANET's code for the head loss formula
 SOLVES_PER_NODE = 10
 
 
-class Uncertainty(Hydraulics):
-    minimum_pressure_m: Pressure = 25
-    demand_cv: Variation = 0.3
-    roughness_cv: Variation = 0.1
-    node_pressures: pa.Table | None = None
-
-    def capacity(self, sweep: Sweep) -> form.Capacity:
-        require(self.demand_cv + self.roughness_cv > 0, "demand_cv or roughness_cv", "above 0")
-        network, usual = sweep.snapshot.network, self.minimum_pressure_m
-        [minimum] = pressures_of(self.node_pressures, network, minimum_pressure_m=usual)
-        return form.Capacity(minimum, self.demand_cv, self.roughness_cv)
+def _capacity(call: Call, sweep: Sweep) -> form.Capacity:
+    require(call.demand_cv + call.roughness_cv > 0, "demand_cv or roughness_cv", "above 0")
+    usual = call.given("minimum_pressure_m")
+    [minimum] = pressures_of(call.node_pressures, sweep.snapshot.network, **usual)
+    return form.Capacity(minimum, call.demand_cv, call.roughness_cv)
 
 
 def _batches(sweep: Sweep, nodes: Ints) -> list[Ints]:
     return [nodes[rows] for rows in sweep.batches(len(nodes), SOLVES_PER_NODE)]
 
 
-def capacity_reliability(nodes: Ids | None = None, **arguments: Any) -> Result:
-    setting = Uncertainty(**arguments)
-    with setting.sweep(is_demand_fixed=True) as sweep:
-        task = partial(form.betas, setting.capacity(sweep))
-        chosen = junctions(nodes, sweep.snapshot.network)
+def capacity_reliability(call: Call) -> Result:
+    with sweep_of(call, FIXED_DEMAND) as sweep:
+        task = partial(form.betas, _capacity(call, sweep))
+        chosen = junctions(call.nodes, sweep.snapshot.network)
         found = [row for batch in sweep.map(task, _batches(sweep, chosen)) for row in batch]
     beta, steps = np.array(found).reshape(-1, 2).T
     pressure = sweep.solver.intact.pressure_m[0, chosen]
@@ -69,13 +57,14 @@ def capacity_reliability(nodes: Ids | None = None, **arguments: Any) -> Result:
     }
 
 
-def capacity_sensitivities(node: Annotated[str, BeforeValidator(str)], **arguments: Any) -> Result:
-    setting = Uncertainty(**arguments)
-    with setting.sweep(is_demand_fixed=True) as sweep:
-        network, capacity = sweep.snapshot.network, setting.capacity(sweep)
-        point = capacity.design_point(sweep.solver, int(junctions([node], network)[0]))
+def capacity_sensitivities(call: Call) -> Result:
+    with sweep_of(call, FIXED_DEMAND) as sweep:
+        network, capacity = sweep.snapshot.network, _capacity(call, sweep)
+        point = capacity.design_point(sweep.solver, int(junctions([call.node], network)[0]))
     if np.isnan(point.beta):
-        raise InputError(f"FORM finds no design point for node {node}. Use relnet_nodes for it.")
+        raise InputError(
+            f"FORM finds no design point for node {call.node}. Use relnet_nodes for it."
+        )
     means, deviations = capacity.means_and_deviations(sweep.snapshot)
     by_mean, by_deviation = form.sensitivities(point, deviations)
     nodes, links = len(network.node_ids), len(network.link_ids)
@@ -105,26 +94,22 @@ def _candidates(costs: pa.Table | None, network: Network, length_m: Floats) -> t
     return pipes, cost
 
 
-def relining_benefits(
-    costs: pa.Table | None,
-    node_weights: pa.Table | None,
-    relined_cv: Variation,
-    relined_roughness: Annotated[float, Field(gt=0)] | None = None,
-    nodes: Ids | None = None,
-    **arguments: Any,
-) -> Result:
-    setting = Uncertainty(**arguments)
-    require(setting.roughness_cv > 0, "roughness_cv", "above 0")
-    with setting.sweep(is_demand_fixed=True) as sweep:
+def relining_benefits(call: Call) -> Result:
+    require(call.roughness_cv > 0, "roughness_cv", "above 0")
+    with sweep_of(call, FIXED_DEMAND) as sweep:
         network, demand = sweep.snapshot.network, sweep.snapshot.loads.demand_lps.clip(0)
         with sweep.setup.source.project() as project:
-            pipes, cost = _candidates(costs, network, link_table(project, network)["length_m"])
-            roughness = relined_roughness or RELINED_ROUGHNESS[project.formula]
-        is_chosen = np.isin(np.arange(len(demand)), junctions(nodes, network))
-        weights = weights_of(node_weights, network) * is_chosen
-        weights = shares_of(weights * demand if (weights * demand).any() or not nodes else weights)
+            pipes, cost = _candidates(call.costs, network, link_table(project, network)["length_m"])
+            roughness = call.relined_roughness or RELINED_ROUGHNESS[project.formula]
+        is_chosen = np.isin(np.arange(len(demand)), junctions(call.nodes, network))
+        weights = weights_of(call.node_weights, network) * is_chosen
+        weights = shares_of(
+            weights * demand if (weights * demand).any() or not call.nodes else weights
+        )
         chosen, betas, gains = np.flatnonzero(weights), [], np.zeros(len(network.link_ids))
-        task = partial(form.relining_gains, setting.capacity(sweep), roughness, relined_cv, weights)
+        task = partial(
+            form.relining_gains, _capacity(call, sweep), roughness, call.relined_cv, weights
+        )
         for own_betas, own_gains in sweep.map(task, _batches(sweep, chosen)):
             betas.append(own_betas)
             gains += own_gains

@@ -1,7 +1,6 @@
 """What a closure, or a shut-off for a repair, does to supply."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,22 +13,12 @@ from carew_udfs.hydraulics.network import LINK_KINDS, Network
 from carew_udfs.hydraulics.segments import Segments, own_valves
 from carew_udfs.hydraulics.sweep import Sweep
 
-from carew_sql.engine.argument_checks import Ids
-from carew_sql.engine.results import Result
+from carew_sql.engine.call import Call, Result
 from carew_sql.engine.user_tables import UserTable
 from carew_sql.hydraulics.network_tables import ids_of, positions, pressures_of
 from carew_sql.hydraulics.networks import solved_state
 from carew_sql.hydraulics.saved_network import source_of
-from carew_sql.hydraulics.sweeps import Hydraulics
-
-__all__ = [
-    "closure_impact",
-    "link_criticality",
-    "relnet_criticality",
-    "segment_criticality",
-    "segment_valves",
-    "valve_segments",
-]
+from carew_sql.hydraulics.sweeps import FIXED_DEMAND, setup_of, sweep_of
 
 NOTICEABLE_M, NOTICEABLE_LPS = 0.01, 1e-4
 
@@ -45,26 +34,23 @@ def _by_link(
     }
 
 
-def link_criticality(links: Ids | None = None, **arguments: Any) -> Result:
-    with Hydraulics(**arguments).sweep() as sweep:
-        return _by_link(sweep, links, delivered)
+def link_criticality(call: Call) -> Result:
+    with sweep_of(call) as sweep:
+        return _by_link(sweep, call.links, delivered)
 
 
-def relnet_criticality(
-    node_pressures: pa.Table | None, links: Ids | None = None, **arguments: Any
-) -> Result:
-    setting = Hydraulics(**arguments)
-    usual = setting.model_dump(include={"minimum_pressure_m", "required_pressure_m"})
-    with setting.sweep(is_demand_fixed=True) as sweep:
-        low, high = pressures_of(node_pressures, sweep.snapshot.network, **usual)
+def relnet_criticality(call: Call) -> Result:
+    usual = call.given("minimum_pressure_m", "required_pressure_m")
+    with sweep_of(call, FIXED_DEMAND) as sweep:
+        low, high = pressures_of(call.node_pressures, sweep.snapshot.network, **usual)
         require(bool(all(high >= low)), "required_pressure_m", "at least minimum_pressure_m")
-        return _by_link(sweep, links, partial(relnet.supply, low, high), high)
+        return _by_link(sweep, call.links, partial(relnet.supply, low, high), high)
 
 
-def closure_impact(links: Ids, **arguments: Any) -> Result:
-    with Hydraulics(**arguments).setup().reference() as solver:
+def closure_impact(call: Call) -> Result:
+    with setup_of(call).reference() as solver:
         network, intact = solver.snapshot.network, solver.intact
-        found, _ = solved_state(solver, links)
+        found, _ = solved_state(solver, call.links)
     is_affected = np.abs(found.pressure_m - intact.pressure_m) > NOTICEABLE_M
     is_affected |= np.abs(found.delivered_lps - intact.delivered_lps) > NOTICEABLE_LPS
     is_affected |= found.is_cut_off & ~intact.is_cut_off
@@ -99,10 +85,10 @@ def _segments(network: Network, is_always_shut: Bools, valves: pa.Table | None) 
     return Segments.of(network, listed, is_always_shut)
 
 
-def valve_segments(network: pa.Table, valves: pa.Table | None) -> Result:
-    with source_of(network).project() as project:
+def valve_segments(call: Call) -> Result:
+    with source_of(call.network).project() as project:
         model = Network.of(project)
-        segments = _segments(model, always_shut(project), valves)
+        segments = _segments(model, always_shut(project), call.valves)
     return {
         "segment_id": np.append(segments.of_link, segments.of_node) + 1,
         "link_id": [*model.link_ids, *[None] * len(model.node_ids)],
@@ -110,10 +96,10 @@ def valve_segments(network: pa.Table, valves: pa.Table | None) -> Result:
     }
 
 
-def segment_valves(network: pa.Table, valves: pa.Table | None) -> Result:
-    with source_of(network).project() as project:
+def segment_valves(call: Call) -> Result:
+    with source_of(call.network).project() as project:
         model = Network.of(project)
-        segments = _segments(model, always_shut(project), valves)
+        segments = _segments(model, always_shut(project), call.valves)
     segment, valve = segments.boundaries()
     order = np.lexsort([valve, segment])
     return {
@@ -123,9 +109,9 @@ def segment_valves(network: pa.Table, valves: pa.Table | None) -> Result:
     }
 
 
-def segment_criticality(valves: pa.Table | None, **arguments: Any) -> Result:
-    with Hydraulics(**arguments).sweep() as sweep:
-        segments = _segments(sweep.snapshot.network, sweep.snapshot.is_always_shut, valves)
+def segment_criticality(call: Call) -> Result:
+    with sweep_of(call) as sweep:
+        segments = _segments(sweep.snapshot.network, sweep.snapshot.is_always_shut, call.valves)
         table = criticality(sweep, segments.scenarios())
     snapshot = sweep.snapshot
     is_served = snapshot.network.is_junction & ~sweep.solver.intact.is_cut_off[0]

@@ -1,26 +1,18 @@
 """Failnet-Reliab, and the outages that all the reliability methods start from."""
 
-from typing import Any
-
 import numpy as np
 from carew_udfs.hydraulics.criticality import engines
 from carew_udfs.hydraulics.failnet import changed_rates, satisfaction
-from carew_udfs.hydraulics.network import LINK_KINDS, Network
+from carew_udfs.hydraulics.network import LINK_KINDS
 
-from carew_sql.engine.argument_checks import Ids
-from carew_sql.engine.results import Result
-from carew_sql.hydraulics.network_tables import Outages, positions, shares_of, weights_of
-from carew_sql.hydraulics.saved_network import source_of
-from carew_sql.hydraulics.sweeps import Hydraulics
-
-__all__ = ["failnet_links", "failnet_nodes", "failnet_satisfaction", "link_outages"]
+from carew_sql.engine.call import Call, Result
+from carew_sql.hydraulics.network_tables import positions, shares_of, weights_of
+from carew_sql.hydraulics.repair_tables import repairs_of
+from carew_sql.hydraulics.sweeps import network_of, sweep_of
 
 
-def link_outages(**arguments: Any) -> Result:
-    outages = Outages(**arguments)
-    repairs, is_assumed = outages.repairs()
-    with source_of(outages.network).project() as project:
-        network = Network.of(project)
+def link_outages(call: Call) -> Result:
+    (repairs, is_assumed), (network, _) = repairs_of(call), network_of(call)
     return {
         "link_id": network.link_ids,
         "kind": [LINK_KINDS[kind] for kind in network.link_kinds],
@@ -32,12 +24,11 @@ def link_outages(**arguments: Any) -> Result:
     }
 
 
-def _both(arguments: dict[str, Any]) -> tuple[Result, Result]:
-    outages = Outages(**arguments)
-    repairs, is_assumed = outages.repairs()
-    with outages.sweep() as sweep:
+def _nodes_and_links(call: Call) -> tuple[Result, Result]:
+    repairs, is_assumed = repairs_of(call)
+    with sweep_of(call) as sweep:
         network, demand = sweep.snapshot.network, sweep.snapshot.loads.demand_lps
-        weights = weights_of(outages.node_weights, network)
+        weights = weights_of(call.node_weights, network)
         found = satisfaction(sweep, repairs.odds, shares_of(weights * demand.clip(0)))
     nodes = {
         "node_id": network.node_names(found.nodes),
@@ -63,18 +54,20 @@ def _both(arguments: dict[str, Any]) -> tuple[Result, Result]:
     return nodes, links
 
 
-def failnet_nodes(**arguments: Any) -> Result:
-    return _both(arguments)[0]
+def failnet_nodes(call: Call) -> Result:
+    return _nodes_and_links(call)[0]
 
 
-def failnet_links(**arguments: Any) -> Result:
-    return _both(arguments)[1]
+def failnet_links(call: Call) -> Result:
+    return _nodes_and_links(call)[1]
 
 
-def failnet_satisfaction(links: Ids | None = None, **arguments: Any) -> Result:
-    with Hydraulics(**arguments).sweep() as sweep:
+def failnet_satisfaction(call: Call) -> Result:
+    with sweep_of(call) as sweep:
         network = sweep.snapshot.network
-        link, node, rate, intact = changed_rates(sweep, positions(links, network.link_ids, "link"))
+        link, node, rate, intact = changed_rates(
+            sweep, positions(call.links, network.link_ids, "link")
+        )
     return {
         "link_id": network.link_names(link),
         "node_id": network.node_names(node),

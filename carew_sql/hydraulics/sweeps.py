@@ -1,43 +1,48 @@
-"""The arguments that the hydraulic functions share, and the sweep that they describe."""
+"""From the arguments that the hydraulic functions share to a network, a solver and a sweep."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
 
-import pyarrow as pa
+from carew_udfs.arrays import Columns
 from carew_udfs.errors import require
 from carew_udfs.hydraulics.demand import Demand
-from carew_udfs.hydraulics.solver_setup import Engine, Setup
+from carew_udfs.hydraulics.network import Network, link_table
+from carew_udfs.hydraulics.solver_setup import Setup
 from carew_udfs.hydraulics.sweep import Sweep
-from pydantic import Field
 
-from carew_sql.engine.argument_checks import Arguments, Hour, Pressure
-from carew_sql.engine.bridge.interrupts import watched
+from carew_sql.engine.call import Call
+from carew_sql.hydraulics.declarations.shared import ELEVATED_NODES, ENGINE, SCHEDULER
 from carew_sql.hydraulics.saved_network import source_of
 
+FIXED_DEMAND = Demand(is_fixed=True)
 
-class Hydraulics(Arguments):
-    network: pa.Table
-    minimum_pressure_m: Pressure = 0
-    required_pressure_m: Pressure = 25
-    at_hour: Hour | None = None
-    elevated_nodes: bool = False
-    engine: Engine = "auto"
-    scheduler: str | None = None
-    threads: Annotated[int, Field(gt=0)] | None = None
 
-    def setup(self, is_demand_fixed: bool = False, has_risers: bool = False) -> Setup:
-        demand = Demand(is_fixed=True)
-        if not is_demand_fixed:
-            low, high = self.minimum_pressure_m, self.required_pressure_m
-            require(
-                high >= low + 0.5, "required_pressure_m", "at least 0.5 above minimum_pressure_m"
-            )
-            demand = Demand(low, high, has_elevated_nodes=self.elevated_nodes)
-        return Setup(source_of(self.network), self.at_hour, demand, self.engine, has_risers)
+def network_of(call: Call) -> tuple[Network, Columns]:
+    """The call's network and the table of its links, read once."""
+    source = source_of(call.network)
 
-    @contextmanager
-    def sweep(self, is_demand_fixed: bool = False, has_risers: bool = False) -> Iterator[Sweep]:
-        setup = self.setup(is_demand_fixed, has_risers)
-        with watched() as watch, setup.solver() as solver:
-            yield Sweep(setup, solver, self.threads, self.scheduler, watch)
+    def read() -> tuple[Network, Columns]:
+        with source.project() as project:
+            network = Network.of(project)
+            return network, link_table(project, network)
+
+    return call.context.shared(("network", repr(source)), read)
+
+
+def demand_of(call: Call) -> Demand:
+    """Demand that yields to pressure, between the call's two pressures."""
+    low, high = call.minimum_pressure_m, call.required_pressure_m
+    require(high >= low + 0.5, "required_pressure_m", "at least 0.5 above minimum_pressure_m")
+    return Demand(low, high, has_elevated_nodes=call.value_of(ELEVATED_NODES))
+
+
+def setup_of(call: Call, demand: Demand | None = None, has_risers: bool = False) -> Setup:
+    source, engine = source_of(call.network), call.value_of(ENGINE)
+    return Setup(source, call.at_hour, demand or demand_of(call), engine, has_risers)
+
+
+@contextmanager
+def sweep_of(call: Call, demand: Demand | None = None, has_risers: bool = False) -> Iterator[Sweep]:
+    setup = setup_of(call, demand, has_risers)
+    with call.context.progress() as report, setup.solver() as solver:
+        yield Sweep(setup, solver, call.context.threads, call.value_of(SCHEDULER), report)

@@ -118,7 +118,7 @@ def load_and_clean(
             _require_rows(staged)
 
     builder, log = Builder(scratch_database(), VIEWS.__contains__), config.failures
-    window = Window.of(log.records_from, log.records_to, log.missing_years)
+    window = Window(log.records_from, log.records_to, tuple(sorted(set(log.missing_years))))
     builder.register("given_window", window.table())
     for name, table in matching_tables(config, pipes, failures, lookups, placed).items():
         builder.register(name, table)

@@ -8,9 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.arrays import Bools, Category, Floats, Ints
 from carew_udfs.errors import InputError, suggestion
-from pydantic import Field
 
-from carew_sql.engine.argument_checks import Arguments, CalendarYear, PlanYears, Rate, Weights
+from carew_sql.engine.call import Call
 from carew_sql.engine.user_tables import UserTable, category
 from carew_sql.planning.planning_tables import (
     Assets,
@@ -57,163 +56,143 @@ class Criteria:
         return numbers
 
 
-class Appraisal(Arguments):
-    """The arguments that the criteria and the programme share."""
-
-    forecasts: pa.Table
-    pipes: pa.Table
-    risks: pa.Table | None = None
-    customers: pa.Table | None = None
-    methods: pa.Table | None = None
-    repair_costs: pa.Table | None = None
-    marks: pa.Table | None = None
-    road_works: pa.Table | None = None
-    weights: Weights = Field(default_factory=dict)
-    discount_rate: Rate = 0.03
-    project_by: str | None = None
-    years: PlanYears = 5
-    first_year: CalendarYear | None = None
-
-    def criteria(self) -> Criteria:
-        forecasts = UserTable("forecasts", self.forecasts)
-        if not len(forecasts):
-            raise InputError("The forecasts table is empty. Pass the result of forecast().")
-        start = pc.min(forecasts.optional("period_from").dates("period_from", "01-01")).as_py()
-        first_year = self.first_year or (year_from(start) if start else this_year(self.pipes))
-        assets = Assets.of(self.pipes, date(first_year, 1, 1))
-        projects, (marks, attributes) = self._projects(assets), self._marks(assets)
-        rates = np.full(len(assets), np.nan)
-        rates[assets.numbers(forecasts)] = forecasts.amounts("failure_rate_per_km_year")
-        columns = {"failure_rate_per_km_year": rates}
-        columns |= assets.values("risks", self.risks, "unsupplied_m3_per_failure", "hci")
-        columns |= assets.values("customers", self.customers, "customers", "sensitive_customers")
-        pipes = assets.filled
-        for name, values in columns.items():
-            pipes = pipes.append_column(name, pa.array(values, from_pandas=True))
-        settings = {
-            "discount_rate": self.discount_rate,
-            "has_road_works": self.road_works is not None,
-        }
-        table = run_sql(
-            "pipe_criteria",
-            planned_pipes=pipes.filter(~np.isnan(rates)),
-            methods=methods_of(self.methods),
-            repair_costs=repair_costs_of(self.repair_costs),
-            marks=marks,
-            pipe_attributes=attributes,
-            road_works=self._road_works(assets, projects, first_year),
-            settings=pa.Table.from_pylist([settings]),
+def criteria_of(call: Call) -> Criteria:
+    forecasts = UserTable("forecasts", call.forecasts)
+    if not len(forecasts):
+        raise InputError("The forecasts table is empty. Pass the result of forecast().")
+    start = pc.min(forecasts.optional("period_from").dates("period_from", "01-01")).as_py()
+    first_year = call.first_year or (year_from(start) if start else this_year(call.pipes))
+    assets = Assets.of(call.pipes, date(first_year, 1, 1))
+    projects, (marks, attributes) = _projects(call, assets), _marks(call, assets)
+    rates = np.full(len(assets), np.nan)
+    rates[assets.numbers(forecasts)] = forecasts.amounts("failure_rate_per_km_year")
+    columns = {"failure_rate_per_km_year": rates}
+    columns |= assets.values("risks", call.risks, "unsupplied_m3_per_failure", "hci")
+    columns |= assets.values("customers", call.customers, "customers", "sensitive_customers")
+    pipes = assets.filled
+    for name, values in columns.items():
+        pipes = pipes.append_column(name, pa.array(values, from_pandas=True))
+    settings = {
+        "discount_rate": call.discount_rate,
+        "has_road_works": call.road_works is not None,
+    }
+    table = run_sql(
+        "pipe_criteria",
+        planned_pipes=pipes.filter(~np.isnan(rates)),
+        methods=methods_of(call.methods),
+        repair_costs=repair_costs_of(call.repair_costs),
+        marks=marks,
+        pipe_attributes=attributes,
+        road_works=_road_works(call, assets, projects, first_year),
+        settings=pa.Table.from_pylist([settings]),
+    )
+    if table["method"].null_count == len(table):
+        raise InputError(
+            "No method suits any pipe. Check from_diameter_mm and materials in the methods table."
         )
-        if table["method"].null_count == len(table):
+    valued = _valued(call, UserTable("criteria", table))
+    first_day = start or date(first_year, 1, 1)
+    return Criteria(assets, first_year, first_day, projects, table, *valued)
+
+
+def _valued(call: Call, table: UserTable) -> tuple[Floats, Bools, Floats]:
+    """The risk a year, whether it rests on a mean, and the present value of what is avoided."""
+    asked = call.weights or {}
+    for name in asked.keys() - WEIGHTS.keys():
+        raise InputError(f'There is no criterion "{name}" to weight. {suggestion(name, WEIGHTS)}')
+    if not any((WEIGHTS | asked).values()):
+        raise InputError("Every weight is 0, so no work has a benefit. Raise one.")
+    failures, reduction = table.floats("failures_per_year"), table.floats("failure_reduction")
+    risk = np.zeros(len(table))
+    avoided = np.zeros(len(table))
+    is_estimated = np.zeros(len(table), bool)
+    for name, weight in (WEIGHTS | asked).items():
+        values = table.floats(name) if weight else np.zeros(len(table))
+        is_known, is_by_failure = ~np.isnan(values), name != "water_quality_index"
+        if not is_known.any() and name in asked:
             raise InputError(
-                "No method suits any pipe. Check from_diameter_mm "
-                "and materials in the methods table."
+                f"{name} has a weight, but no pipe has a value for it. Pass the table that it "
+                "needs, or leave the weight out."
             )
-        valued = self._valued(UserTable("criteria", table))
-        first_day = start or date(first_year, 1, 1)
-        return Criteria(assets, first_year, first_day, projects, table, *valued)
+        if is_known.any():
+            scale = failures if is_by_failure else np.ones(len(table))
+            mean = values[is_known].sum() / max(scale[is_known].sum(), 1e-300)
+            values = weight * np.where(is_known, values, mean * scale)
+            risk, is_estimated = risk + values, is_estimated | ~is_known
+            avoided += values * (reduction if is_by_failure else 1)
+    return risk, is_estimated, avoided * table.floats("annuity_years")
 
-    def _valued(self, table: UserTable) -> tuple[Floats, Bools, Floats]:
-        """The risk a year, whether it rests on a mean, and the present value of what is avoided."""
-        for name in self.weights.keys() - WEIGHTS.keys():
+
+def _projects(call: Call, assets: Assets) -> Category:
+    """A pipe with no value in that column is a project of its own."""
+    ids, name = assets.inventory.pipe_ids, call.project_by
+    values = pa.chunked_array([pa.nulls(len(ids), pa.string())])
+    risks = UserTable("risks", pa.table({}) if call.risks is None else call.risks)
+    if name is not None and name in risks and name not in assets.inventory.given:
+        rows = np.full(len(ids), -1)
+        rows[assets.numbers(risks)] = np.arange(len(risks))
+        values = risks.ids(name).take(pa.array(rows, mask=rows < 0))
+    elif name is not None:
+        values = assets.column(name)
+    found, is_alone = category(values), values.is_null().to_numpy()
+    codes = np.where(is_alone, len(found.levels) + np.arange(len(ids)), found.codes)
+    return Category(codes, found.levels)
+
+
+def _marks(call: Call, assets: Assets) -> tuple[pa.Table, pa.Table]:
+    """The marks, and each pipe's value of each attribute that they name. All is lower case."""
+    keys = ("criterion", "attribute", "value", "other_attribute", "other_value")
+    nothing = pa.table(dict.fromkeys((*keys, "mark"), pa.nulls(0)))
+    table = UserTable("marks", nothing if call.marks is None else call.marks)
+    table = table.optional("other_attribute").optional("other_value")
+    marks = pa.table(
+        {key: _folded(table.ids(key)) for key in keys} | {"mark": table.amounts("mark")}
+    )
+    for name in set(marks["criterion"].to_pylist()) - set(MARKED):
+        raise InputError(f'There is no criterion "{name}" to mark. {suggestion(str(name), MARKED)}')
+    names = sorted(
+        {*marks["attribute"].to_pylist(), *marks["other_attribute"].to_pylist()} - {None, "method"}
+    )
+    numbers, none = np.arange(len(assets)), pa.array([], pa.string())
+    attributes = [pa.table({"pipe_id": numbers[:0], "attribute": none, "value": none})] + [
+        pa.table(
+            {
+                "pipe_id": numbers,
+                "attribute": pa.repeat(name, len(numbers)),
+                "value": _folded(assets.column(name)),
+            }
+        )
+        for name in names
+    ]
+    return distinct_by(marks, "marks", *keys), pa.concat_tables(attributes)
+
+
+def _road_works(call: Call, assets: Assets, projects: Category, first_year: int) -> pa.Table:
+    """By pipe, in the years of the plan."""
+    nothing = pa.table(dict.fromkeys(("pipe_id", "year"), pa.nulls(0)))
+    table = UserTable("road_works", nothing if call.road_works is None else call.road_works)
+    saving = table.with_optional("saving_share").amounts("saving_share", may_be_null=True)
+    if (saving >= 1).any():
+        raise InputError("A saving_share in the road_works table must be under 1, such as 0.2.")
+    years = table.complete_floats("year").astype(np.int64)
+    works = pa.table({"year": years, "saving_share": np.nan_to_num(saving, nan=USUAL_SAVING_SHARE)})
+    if "project" in table and "pipe_id" not in table:
+        codes = pc.index_in(table.ids("project"), pa.array(projects.levels, pa.string()))
+        if codes.null_count:
+            unknown = table.ids("project").filter(codes.is_null())[0]
             raise InputError(
-                f'There is no criterion "{name}" to weight. {suggestion(name, WEIGHTS)}'
+                f'The road_works table names the project "{unknown}", '
+                "which no pipe is in. Check it, and project_by."
             )
-        if not any((WEIGHTS | self.weights).values()):
-            raise InputError("Every weight is 0, so no work has a benefit. Raise one.")
-        failures, reduction = table.floats("failures_per_year"), table.floats("failure_reduction")
-        risk = np.zeros(len(table))
-        avoided = np.zeros(len(table))
-        is_estimated = np.zeros(len(table), bool)
-        for name, weight in (WEIGHTS | self.weights).items():
-            values = table.floats(name) if weight else np.zeros(len(table))
-            is_known, is_by_failure = ~np.isnan(values), name != "water_quality_index"
-            if not is_known.any() and name in self.weights:
-                raise InputError(
-                    f"{name} has a weight, but no pipe has a value for it. Pass the table that it "
-                    "needs, or leave the weight out."
-                )
-            if is_known.any():
-                scale = failures if is_by_failure else np.ones(len(table))
-                mean = values[is_known].sum() / max(scale[is_known].sum(), 1e-300)
-                values = weight * np.where(is_known, values, mean * scale)
-                risk, is_estimated = risk + values, is_estimated | ~is_known
-                avoided += values * (reduction if is_by_failure else 1)
-        return risk, is_estimated, avoided * table.floats("annuity_years")
-
-    def _projects(self, assets: Assets) -> Category:
-        """A pipe with no value in that column is a project of its own."""
-        ids, name = assets.inventory.pipe_ids, self.project_by
-        values = pa.chunked_array([pa.nulls(len(ids), pa.string())])
-        risks = UserTable("risks", pa.table({}) if self.risks is None else self.risks)
-        if name is not None and name in risks and name not in assets.inventory.given:
-            rows = np.full(len(ids), -1)
-            rows[assets.numbers(risks)] = np.arange(len(risks))
-            values = risks.ids(name).take(pa.array(rows, mask=rows < 0))
-        elif name is not None:
-            values = assets.column(name)
-        found, is_alone = category(values), values.is_null().to_numpy()
-        codes = np.where(is_alone, len(found.levels) + np.arange(len(ids)), found.codes)
-        return Category(codes, found.levels)
-
-    def _marks(self, assets: Assets) -> tuple[pa.Table, pa.Table]:
-        """The marks, and each pipe's value of each attribute that they name. All is lower case."""
-        keys = ("criterion", "attribute", "value", "other_attribute", "other_value")
-        nothing = pa.table(dict.fromkeys((*keys, "mark"), pa.nulls(0)))
-        table = UserTable("marks", nothing if self.marks is None else self.marks)
-        table = table.optional("other_attribute").optional("other_value")
-        marks = pa.table(
-            {key: _folded(table.ids(key)) for key in keys} | {"mark": table.amounts("mark")}
+        members = pa.table({"project": projects.codes, "pipe_id": np.arange(len(assets))})
+        works = works.append_column("project", codes.cast(pa.int64())).join(
+            members, "project", join_type="inner"
         )
-        for name in set(marks["criterion"].to_pylist()) - set(MARKED):
-            raise InputError(
-                f'There is no criterion "{name}" to mark. {suggestion(str(name), MARKED)}'
-            )
-        names = sorted(
-            {*marks["attribute"].to_pylist(), *marks["other_attribute"].to_pylist()}
-            - {None, "method"}
-        )
-        numbers, none = np.arange(len(assets)), pa.array([], pa.string())
-        attributes = [pa.table({"pipe_id": numbers[:0], "attribute": none, "value": none})] + [
-            pa.table(
-                {
-                    "pipe_id": numbers,
-                    "attribute": pa.repeat(name, len(numbers)),
-                    "value": _folded(assets.column(name)),
-                }
-            )
-            for name in names
-        ]
-        return distinct_by(marks, "marks", *keys), pa.concat_tables(attributes)
-
-    def _road_works(self, assets: Assets, projects: Category, first_year: int) -> pa.Table:
-        """By pipe, in the years of the plan."""
-        nothing = pa.table(dict.fromkeys(("pipe_id", "year"), pa.nulls(0)))
-        table = UserTable("road_works", nothing if self.road_works is None else self.road_works)
-        saving = table.with_optional("saving_share").amounts("saving_share", may_be_null=True)
-        if (saving >= 1).any():
-            raise InputError("A saving_share in the road_works table must be under 1, such as 0.2.")
-        years = table.complete_floats("year").astype(np.int64)
-        works = pa.table(
-            {"year": years, "saving_share": np.nan_to_num(saving, nan=USUAL_SAVING_SHARE)}
-        )
-        if "project" in table and "pipe_id" not in table:
-            codes = pc.index_in(table.ids("project"), pa.array(projects.levels, pa.string()))
-            if codes.null_count:
-                unknown = table.ids("project").filter(codes.is_null())[0]
-                raise InputError(
-                    f'The road_works table names the project "{unknown}", '
-                    "which no pipe is in. Check it, and project_by."
-                )
-            members = pa.table({"project": projects.codes, "pipe_id": np.arange(len(assets))})
-            works = works.append_column("project", codes.cast(pa.int64())).join(
-                members, "project", join_type="inner"
-            )
-        else:
-            works = works.append_column("pipe_id", [assets.numbers(table, may_repeat=True)])
-        return works.filter(
-            (pc.field("year") >= first_year) & (pc.field("year") < first_year + self.years)
-        )
+    else:
+        works = works.append_column("pipe_id", [assets.numbers(table, may_repeat=True)])
+    return works.filter(
+        (pc.field("year") >= first_year) & (pc.field("year") < first_year + call.years)
+    )
 
 
 def _folded(text: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -13,7 +13,7 @@ from carew_udfs.planning.iron import Iron
 from carew_udfs.records.histories import DAYS_PER_YEAR
 from numpy.typing import NDArray
 
-from carew_sql.engine.argument_checks import Arguments, CalendarYear, Names
+from carew_sql.engine.call import Call
 from carew_sql.engine.user_tables import UserTable
 from carew_sql.planning.planning_tables import Assets, or_default, this_year
 
@@ -87,97 +87,82 @@ class IronMains:
         return Iron(**values)
 
 
-class IronSetting(Arguments):
-    """The arguments that the UtilNets functions share."""
-
-    pipes: pa.Table
-    iron_rules: pa.Table | None = None
-    iron_parameters: pa.Table | None = None
-    materials: Names
-    first_year: CalendarYear | None = None
-
-    def mains(self) -> IronMains:
-        year = self.first_year or this_year(self.pipes)
-        assets, start = Assets.of(self.pipes, date(year, 1, 1)), np.datetime64(date(year, 1, 1))
-        given, filled = assets.inventory.given, assets.filled
-        inputs = {
-            name: assets.column(name).to_numpy().copy()
-            if name in given
-            else np.full(len(assets), None)
-            for name in RULED
-        }
-        inputs["material"][inputs["material"] == "UNKNOWN"] = None
-        is_filled = {name: np.equal(values, np.array(None)) for name, values in inputs.items()}
-        self._fill(
-            inputs, pc.year(filled["installed_on"]).to_numpy(), filled["diameter_mm"].to_numpy()
-        )
-        for name in ("installed_on", "diameter_mm"):
-            inputs[name] = filled[name].cast(pa.string()).to_numpy()
-            is_filled[name] = (
-                pc.not_equal(assets.inventory.pipes[name], filled[name]).fill_null(True).to_numpy()
-            )
-
-        laid, removed = (filled[name].to_numpy() for name in ("installed_on", "removed_on"))
-        materials = np.char.upper(inputs["material"].astype(str))
-        is_iron = np.isin(materials, [name.upper() for name in self.materials])
-        pipes = np.flatnonzero(is_iron & (laid < start) & ~(removed < start))
-        if not len(pipes):
-            known = suggestion("", np.unique(materials).tolist())
-            raise InputError(
-                f"No pipe in service in {year} has the material {' or '.join(self.materials)}. "
-                f"Give your names for cast iron as materials. {known}"
-            )
-        return IronMains(
-            assets,
-            pipes,
-            year,
-            (start - laid[pipes]).astype(np.float64) / DAYS_PER_YEAR,
-            {name: values[pipes] for name, values in inputs.items()},
-            {name: values[pipes] for name, values in is_filled.items()},
-            self._parameters(),
+def iron_mains_of(call: Call) -> IronMains:
+    year = call.first_year or this_year(call.pipes)
+    assets, start = Assets.of(call.pipes, date(year, 1, 1)), np.datetime64(date(year, 1, 1))
+    given, filled = assets.inventory.given, assets.filled
+    inputs = {
+        name: assets.column(name).to_numpy().copy() if name in given else np.full(len(assets), None)
+        for name in RULED
+    }
+    inputs["material"][inputs["material"] == "UNKNOWN"] = None
+    is_filled = {name: np.equal(values, np.array(None)) for name, values in inputs.items()}
+    _fill(
+        call, inputs, pc.year(filled["installed_on"]).to_numpy(), filled["diameter_mm"].to_numpy()
+    )
+    for name in ("installed_on", "diameter_mm"):
+        inputs[name] = filled[name].cast(pa.string()).to_numpy()
+        is_filled[name] = (
+            pc.not_equal(assets.inventory.pipes[name], filled[name]).fill_null(True).to_numpy()
         )
 
-    def _fill(self, inputs: dict[str, NDArray[Any]], years: Ints, diameters: Floats) -> None:
-        """By the user's rules in their order, then by the default ones."""
-        for rules in (self.iron_rules, None):
-            table = or_default("iron_rules", rules)
-            names = ("from_year", "to_year", "from_diameter_mm", "to_diameter_mm")
-            limits = zip(*(table.optional(name).floats(name) for name in names), strict=True)
-            for name, value, (first, last, least, most) in zip(
-                table.text("input").to_pylist(),
-                table.text("value").to_pylist(),
-                limits,
-                strict=True,
-            ):
-                if name not in RULED:
-                    raise InputError(
-                        f'A rule is for the input "{name}". {suggestion(str(name), RULED)}'
-                    )
-                is_outside = (
-                    (years < first) | (years > last) | (diameters < least) | (diameters > most)
+    laid, removed = (filled[name].to_numpy() for name in ("installed_on", "removed_on"))
+    materials = np.char.upper(inputs["material"].astype(str))
+    is_iron = np.isin(materials, [name.upper() for name in call.materials])
+    pipes = np.flatnonzero(is_iron & (laid < start) & ~(removed < start))
+    if not len(pipes):
+        known = suggestion("", np.unique(materials).tolist())
+        raise InputError(
+            f"No pipe in service in {year} has the material {' or '.join(call.materials)}. "
+            f"Give your names for cast iron as materials. {known}"
+        )
+    return IronMains(
+        assets,
+        pipes,
+        year,
+        (start - laid[pipes]).astype(np.float64) / DAYS_PER_YEAR,
+        {name: values[pipes] for name, values in inputs.items()},
+        {name: values[pipes] for name, values in is_filled.items()},
+        _parameters(call),
+    )
+
+
+def _fill(call: Call, inputs: dict[str, NDArray[Any]], years: Ints, diameters: Floats) -> None:
+    """By the user's rules in their order, then by the default ones."""
+    for rules in (call.iron_rules, None):
+        table = or_default("iron_rules", rules)
+        names = ("from_year", "to_year", "from_diameter_mm", "to_diameter_mm")
+        limits = zip(*(table.optional(name).floats(name) for name in names), strict=True)
+        for name, value, (first, last, least, most) in zip(
+            table.text("input").to_pylist(),
+            table.text("value").to_pylist(),
+            limits,
+            strict=True,
+        ):
+            if name not in RULED:
+                raise InputError(
+                    f'A rule is for the input "{name}". {suggestion(str(name), RULED)}'
                 )
-                inputs[name][np.equal(inputs[name], np.array(None)) & ~is_outside] = value
+            is_outside = (years < first) | (years > last) | (diameters < least) | (diameters > most)
+            inputs[name][np.equal(inputs[name], np.array(None)) & ~is_outside] = value
 
-    def _parameters(self) -> Parameters:
-        """The defaults, and over them the user's. A new name needs all of its kind's parameters."""
-        found: Parameters = {}
-        for position, parameters in enumerate((None, self.iron_parameters)):
-            table = or_default("iron_parameters", parameters)
-            keys = (
-                pc.utf8_lower(table.text(key)).to_pylist() for key in ("kind", "name", "parameter")
-            )
-            for kind, name, parameter, value in zip(*keys, table.amounts("value"), strict=True):
-                known = next(iter(found[kind].values())) if kind in found else {}
-                if position and parameter not in known:
-                    hint = suggestion(str(parameter if known else kind), known or found)
-                    raise InputError(
-                        f'The iron_parameters table has a row for "{parameter}" of "{kind}". {hint}'
-                    )
-                found.setdefault(kind, {}).setdefault(name, {})[parameter] = value
-        for kind, names in found.items():
-            for name, own in names.items():
-                if lacking := sorted(next(iter(names.values())).keys() - own.keys()):
-                    raise InputError(
-                        f'The {kind} "{name}" lacks {", ".join(lacking)}. Add those rows.'
-                    )
-        return found
+
+def _parameters(call: Call) -> Parameters:
+    """The defaults, and over them the user's. A new name needs all of its kind's parameters."""
+    found: Parameters = {}
+    for position, parameters in enumerate((None, call.iron_parameters)):
+        table = or_default("iron_parameters", parameters)
+        keys = (pc.utf8_lower(table.text(key)).to_pylist() for key in ("kind", "name", "parameter"))
+        for kind, name, parameter, value in zip(*keys, table.amounts("value"), strict=True):
+            known = next(iter(found[kind].values())) if kind in found else {}
+            if position and parameter not in known:
+                hint = suggestion(str(parameter if known else kind), known or found)
+                raise InputError(
+                    f'The iron_parameters table has a row for "{parameter}" of "{kind}". {hint}'
+                )
+            found.setdefault(kind, {}).setdefault(name, {})[parameter] = value
+    for kind, names in found.items():
+        for name, own in names.items():
+            if lacking := sorted(next(iter(names.values())).keys() - own.keys()):
+                raise InputError(f'The {kind} "{name}" lacks {", ".join(lacking)}. Add those rows.')
+    return found

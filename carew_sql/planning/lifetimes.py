@@ -1,7 +1,6 @@
 """The lifetimes of cohorts, by Herz's curve."""
 
 from datetime import date
-from typing import Annotated
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +9,8 @@ from carew_udfs.arrays import Category
 from carew_udfs.errors import InputError
 from carew_udfs.planning import herz
 from carew_udfs.records.histories import DAYS_PER_YEAR
-from pydantic import Field
 
-from carew_sql.engine.argument_checks import FirstDay, LastDay
-from carew_sql.engine.results import Result, stacked
+from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.engine.user_tables import category
 from carew_sql.failures.formatted_records import Window
 from carew_sql.planning.planning_tables import (
@@ -22,8 +19,6 @@ from carew_sql.planning.planning_tables import (
     or_default,
     run_sql,
 )
-
-__all__ = ["herz_lifetimes", "herz_survival"]
 
 LIVES = ("life_100_years", "life_50_years", "life_10_years")
 LEAST_REMOVALS = 20
@@ -53,12 +48,11 @@ def curves_of(lifetimes: pa.Table | None, materials: Category) -> herz.Herz:
     return herz.Herz(*found[materials.codes].T)
 
 
-def herz_survival(
-    lifetimes: pa.Table | None, years: Annotated[int, Field(gt=0, le=1000)]
-) -> Result:
-    ages = np.arange(years + 1.0)
+def herz_survival(call: Call) -> Result:
+    ages = np.arange(call.years + 1.0)
     curves = {
-        material: herz.Herz(*np.array(own)[:, None]) for material, own in _curves(lifetimes).items()
+        material: herz.Herz(*np.array(own)[:, None])
+        for material, own in _curves(call.lifetimes).items()
     }
     return stacked(
         {
@@ -83,29 +77,26 @@ def _recorded(removals: pa.ChunkedArray, given: Window) -> tuple[date, date]:
     )
 
 
-def herz_lifetimes(
-    pipes: pa.Table,
-    resistance_years: Annotated[float, Field(ge=0)],
-    records_from: FirstDay = None,
-    records_to: LastDay = None,
-) -> Result:
-    filled = Assets.of(pipes, date.today()).filled
+def herz_lifetimes(call: Call) -> Result:
+    filled = Assets.of(call.pipes, date.today()).filled
     if filled["removed_on"].null_count == len(filled):
         raise InputError(
             "No pipe has a removed_on, so no lifetime can be fitted. Give expert lifetimes instead."
         )
-    first, last = _recorded(filled["removed_on"].drop_null(), Window(records_from, records_to))
+    first, last = _recorded(
+        filled["removed_on"].drop_null(), Window(call.records_from, call.records_to)
+    )
     laid, removed = (filled[name].to_numpy() for name in ("installed_on", "removed_on"))
     entry, leaving = (
         (day - laid).astype(np.float64).clip(0) / DAYS_PER_YEAR
         for day in (np.datetime64(first), np.fmin(removed, np.datetime64(last)))
     )
-    is_removed = (removed <= np.datetime64(last)) & (leaving > resistance_years)
+    is_removed = (removed <= np.datetime64(last)) & (leaving > call.resistance_years)
     materials, rows = category(filled["material"]), []
     for code, material in enumerate([*materials.levels, None]):
         own = (leaving > entry) & ((materials.codes == code) | (material is None))
         if (count := int(is_removed[own].sum())) >= LEAST_REMOVALS:
-            curve = herz.fitted(entry[own], leaving[own], is_removed[own], resistance_years)
+            curve = herz.fitted(entry[own], leaving[own], is_removed[own], call.resistance_years)
             lives = dict(
                 zip(LIVES, (float(curve.life(share)) for share in (1, 0.5, 0.1)), strict=True)
             )

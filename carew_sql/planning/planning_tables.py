@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from carew_udfs.arrays import Floats, Ints
 from carew_udfs.errors import InputError
 
-from carew_sql.engine.bridge.macros import macros
+from carew_sql.engine.bridge.macros import query_of
 from carew_sql.engine.database import scratch_database
 from carew_sql.engine.sql_files import Builder
 from carew_sql.engine.user_tables import UserTable
@@ -21,10 +21,9 @@ USUAL_DIAMETER_MM = 150  # for an inventory that has none at all
 
 
 @cache
-def _default(macro: str) -> pa.Table:
+def _default(function: str) -> pa.Table:
     with scratch_database() as connection:
-        connection.execute(next(found.sql for found in macros() if found.name == macro))
-        return connection.sql(f"from {macro}()").to_arrow_table()
+        return connection.sql(query_of(function)).to_arrow_table()
 
 
 def or_default(role: str, table: pa.Table | None) -> UserTable:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,30 +13,23 @@ from carew_udfs.arrays import Floats, Ints, sum_by
 from carew_udfs.errors import InputError
 from carew_udfs.planning.knapsack import Knapsack
 from carew_udfs.planning.programme import NOT_CHOSEN, Candidates, Policy, Unaffordable, in_order
-from pydantic import BeforeValidator, Field
 
-from carew_sql.engine.argument_checks import Budgets, Money, Rate, Seed, listed
-from carew_sql.engine.results import Result
+from carew_sql.engine.call import Call, Result
 from carew_sql.engine.user_tables import UserTable
 from carew_sql.planning.constraints import allowed_options
-from carew_sql.planning.criteria import Appraisal, Criteria
+from carew_sql.planning.criteria import Criteria, criteria_of
+from carew_sql.planning.declarations.programmes import POLICY
 
-__all__ = ["programme", "programme_benefits", "rehabilitation_criteria"]
-
-PolicyName = Literal[
-    "optimal", "highest_rate_first", "most_failures_first", "oldest_first", "random"
-]
 AVOIDED = ("failures", "interruptions", "repair_cost", "customer_hours", "unsupplied_m3")
 LATEST_ECONOMIC_YEARS = 200
 
 
-def rehabilitation_criteria(failure_growth: Rate, **arguments: Any) -> Result:
-    appraisal = Appraisal(**arguments)
-    found = appraisal.criteria()
+def rehabilitation_criteria(call: Call) -> Result:
+    found = criteria_of(call)
     # Shamir and Howard: waiting pays until a year's avoided risk exceeds a year's cost of the work.
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = found["cost"] / found.benefit
-        wait = np.where(ratio <= 1, 0, np.ceil(np.log(ratio) / np.log1p(failure_growth)))
+        wait = np.where(ratio <= 1, 0, np.ceil(np.log(ratio) / np.log1p(call.failure_growth)))
     return dict(zip(found.table.column_names, found.table.columns, strict=True)) | {
         "pipe_id": found.assets.inventory.pipe_ids.take(found.pipe),
         "risk_per_year": found.risk_per_year,
@@ -46,34 +39,26 @@ def rehabilitation_criteria(failure_growth: Rate, **arguments: Any) -> Result:
     }
 
 
-class Plan(Appraisal):
-    annual_budget: Budgets
-    project_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 15_000
-    constraints: pa.Table | None = None
-    failures: pa.Table | None = None
-    max_gap: Rate = 0.0005
-    seed: Seed = 0
-
-    def budgets(self) -> Floats:
-        """For each year. The last that is given holds from then on."""
-        if len(self.annual_budget) > self.years:
-            raise InputError(
-                f"annual_budget has {len(self.annual_budget)} amounts, and years is {self.years}. "
-                "Raise years, or shorten the list."
-            )
-        return np.take(self.annual_budget, np.arange(self.years), mode="clip")
+def _budgets(call: Call) -> Floats:
+    """For each year. The last that is given holds from then on."""
+    if len(call.annual_budget) > call.years:
+        raise InputError(
+            f"annual_budget has {len(call.annual_budget)} amounts, and years is {call.years}. "
+            "Raise years, or shorten the list."
+        )
+    return np.take(call.annual_budget, np.arange(call.years), mode="clip")
 
 
 @dataclass(frozen=True)
 class Planner:
-    plan: Plan
+    call: Call
     criteria: Criteria
     candidates: Candidates
 
     @classmethod
-    def of(cls, plan: Plan) -> "Planner":
-        criteria = plan.criteria()
-        is_allowed, is_required = allowed_options(criteria, plan.years, plan.constraints)
+    def of(cls, call: Call) -> "Planner":
+        criteria = criteria_of(call)
+        is_allowed, is_required = allowed_options(criteria, call.years, call.constraints)
         candidates = Candidates(
             criteria.pipe,
             criteria["cost"],
@@ -81,17 +66,17 @@ class Planner:
             is_allowed,
             np.unique(criteria.projects.codes, return_inverse=True)[1],
             is_required,
-            plan.project_cost,
+            call.project_cost,
             criteria.first_year,
             lambda pipes: criteria.assets.inventory.pipe_ids.take(pipes).to_pylist(),
         )
-        return cls(plan, criteria, candidates)
+        return cls(call, criteria, candidates)
 
-    def policy(self, name: PolicyName) -> Policy:
+    def policy(self, name: str) -> Policy:
         if name == "optimal":
-            return partial(Knapsack.best, max_gap=self.plan.max_gap)
+            return partial(Knapsack.best, max_gap=self.call.max_gap)
         criteria, pipes = self.criteria, self.criteria.assets.filled
-        keys = [np.random.default_rng(self.plan.seed).random(len(pipes))]  # the last comes first
+        keys = [np.random.default_rng(self.call.seed).random(len(pipes))]  # the last comes first
         if name == "oldest_first":
             keys.append(pipes["installed_on"].cast(pa.int32()).to_numpy())
         elif name == "highest_rate_first":
@@ -102,24 +87,24 @@ class Planner:
         return partial(in_order, np.argsort(np.lexsort(keys)))
 
     def _past_failures(self) -> Floats:
-        assets, plan = self.criteria.assets, self.plan
-        if plan.failures is not None:
-            log, start = UserTable("failures", plan.failures), self.criteria.first_day
+        assets, call = self.criteria.assets, self.call
+        if call.failures is not None:
+            log, start = UserTable("failures", call.failures), self.criteria.first_day
             ids = log.ids("pipe_id").filter(pc.less(log.dates("failed_on", "07-01"), start))
             return sum_by(assets.inventory.numbers(ids).drop_null().to_numpy(), None, len(assets))
-        if "past_failure_count" not in UserTable("forecasts", plan.forecasts):
+        if "past_failure_count" not in UserTable("forecasts", call.forecasts):
             raise InputError(
                 "The policy most_failures_first needs the past failures. "
                 "Pass failures := 'failures'."
             )
         return np.nan_to_num(
-            assets.values("forecasts", plan.forecasts, "past_failure_count")["past_failure_count"]
+            assets.values("forecasts", call.forecasts, "past_failure_count")["past_failure_count"]
         )
 
-    def rows(self, name: PolicyName, factor: float = 1) -> dict[str, Any]:
+    def rows(self, name: str, factor: float = 1) -> dict[str, Any]:
         """The programme. Each pipe's cost includes its share of its project's."""
         criteria, candidates = self.criteria, self.candidates
-        years, gaps = candidates.programme(factor * self.plan.budgets(), self.policy(name))
+        years, gaps = candidates.programme(factor * _budgets(self.call), self.policy(name))
         rows = np.flatnonzero(years != NOT_CHOSEN)
         rows = rows[np.lexsort([candidates.project_of_pipe[criteria.pipe[rows]], years[rows]])]
         pipes, cost = criteria.pipe[rows], candidates.cost[rows]
@@ -131,7 +116,7 @@ class Planner:
             "pipe_id": criteria.assets.inventory.pipe_ids.take(pipes),
             "year": criteria.first_year + years[rows],
             "method": criteria.table["method"].take(rows),
-            "cost": cost + _shares(self.plan.project_cost, cost, jobs),
+            "cost": cost + _shares(self.call.project_cost, cost, jobs),
             "project": np.array(levels, object)[codes.clip(max=len(levels) - 1)],
             "project_count": len(np.unique(jobs)),
             "length_m": criteria["length_m"][rows],
@@ -139,7 +124,7 @@ class Planner:
             "is_with_road_works": ~np.isnan(criteria["road_works_year"][rows]),
             "benefit": criteria.benefit[rows],
             "optimality_gap": gaps[years[rows]],
-            "uses_default_costs": self.plan.methods is None or self.plan.repair_costs is None,
+            "uses_default_costs": self.call.methods is None or self.call.repair_costs is None,
         } | {
             f"{name}_avoided_per_year": reduction * criteria[f"{name}_per_year"][rows]
             for name in AVOIDED
@@ -154,25 +139,21 @@ def _shares(amount: float, costs: Floats, jobs: Ints) -> Floats:
     return np.asarray(shares)
 
 
-def programme(policy: PolicyName, **arguments: Any) -> Result:
-    return Planner.of(Plan(**arguments)).rows(policy)
+def programme(call: Call) -> Result:
+    return Planner.of(call).rows(call.policy)
 
 
-def programme_benefits(
-    budget_factors: Annotated[list[Money], BeforeValidator(listed)],
-    policies: Annotated[list[PolicyName] | None, BeforeValidator(listed)] = None,
-    **arguments: Any,
-) -> Result:
-    planner = Planner.of(Plan(**arguments))
-    return list(_totals(planner, policies or list(get_args(PolicyName)), budget_factors))
+def programme_benefits(call: Call) -> Result:
+    planner = Planner.of(call)
+    return list(_totals(planner, call.policies or list(POLICY.choices), call.budget_factors))
 
 
 def _totals(
-    planner: Planner, policies: list[PolicyName], factors: list[float]
+    planner: Planner, policies: list[str], factors: list[float]
 ) -> Iterator[dict[str, Any]]:
     for policy in policies:
         for factor in factors:
-            budget = factor * planner.plan.budgets().mean()
+            budget = factor * _budgets(planner.call).mean()
             try:
                 rows = planner.rows(policy, factor)
             except Unaffordable:

@@ -1,7 +1,5 @@
 """Long-term scenarios."""
 
-from typing import Annotated, Any
-
 import numpy as np
 import pyarrow as pa
 from carew_udfs.arrays import Category, Floats
@@ -12,10 +10,8 @@ from carew_udfs.models import nhpp
 from carew_udfs.planning.scenarios import Mains, policies, scenario
 from carew_udfs.records.contract import Model
 from carew_udfs.records.histories import Horizon, Records
-from pydantic import Field
 
-from carew_sql.engine.argument_checks import Rate
-from carew_sql.engine.results import Result, stacked
+from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.failures.saved_model import SavedModel
 from carew_sql.planning.lifetimes import curves_of
 from carew_sql.planning.planning_tables import (
@@ -24,8 +20,6 @@ from carew_sql.planning.planning_tables import (
     repair_costs_of,
     run_sql,
 )
-
-__all__ = ["renewal_scenarios"]
 
 AGEING_MODELS = ("nhpp", "markov", "poisson")  # their forecasts owe nothing to feedback
 LEVEL_YEARS, RECENT_YEARS = 5, 15
@@ -56,31 +50,21 @@ def _costs(
     return per_m, repairs["repair_cost"].to_numpy()[band]
 
 
-def renewal_scenarios(
-    model: pa.Table,
-    years: Annotated[int, Field(gt=0, le=200)],
-    renewal_rate: Rate,
-    ageing_model: pa.Table | None,
-    lifetimes: pa.Table | None,
-    methods: pa.Table | None,
-    repair_costs: pa.Table | None,
-    new_material: str | None = None,
-    **tables: Any,
-) -> Result:
-    saved = SavedModel.of(model)
-    workspace = saved.workspace(**tables)
-    whole = Horizon.after(workspace.records, years)
-    stays = (whole.origins > 0) & np.isinf(workspace.records.totals["age_at_removal_years"])
+def renewal_scenarios(call: Call) -> Result:
+    saved = SavedModel.of(call.model)
+    formatted = saved.formatted(call)
+    whole = Horizon.after(formatted.records, call.years)
+    stays = (whole.origins > 0) & np.isinf(formatted.records.totals["age_at_removal_years"])
     if not stays.any():
         raise InputError("No pipe stays in service after the records. Check the pipes table.")
-    records, horizon = workspace.records.where(stays), whole[stays]
+    records, horizon = formatted.records.where(stays), whole[stays]
 
-    slow = saved if ageing_model is None else SavedModel.of(ageing_model, *AGEING_MODELS)
+    slow = saved if call.ageing_model is None else SavedModel.of(call.ageing_model, *AGEING_MODELS)
     kind, fitted = slow.model, slow.fitted
     if kind.name not in AGEING_MODELS:
         kind = nhpp.MODEL
-        fitted = fit_model(nhpp.MODEL, workspace.records, None, None, nhpp.MODEL.options())
-    material = _new_material(records, new_material)
+        fitted = fit_model(nhpp.MODEL, formatted.records, None, None, nhpp.MODEL.options())
+    material = _new_material(records, call.new_material)
     renewed = records.replacing(material=Category(np.zeros(len(stays), np.int64), (material,)))
     kept, as_new = (
         forecast_model(kind, fitted, *own).expected_by_step
@@ -97,18 +81,20 @@ def renewal_scenarios(
     columns = f"pipe_id, material, coalesce(diameter_mm, {USUAL_DIAMETER_MM}) as diameter_mm"
     per_m, repair_cost = (
         own[stays]
-        for own in _costs(workspace.select("pipes", columns, "pipe_id"), methods, repair_costs)
+        for own in _costs(
+            formatted.select("pipes", columns, "pipe_id"), call.methods, call.repair_costs
+        )
     )
     materials = records.category("material")
-    codes = np.append(materials.codes, [materials.levels.index(material)] * years)
-    curves = curves_of(lifetimes, Category(codes, materials.levels))
+    codes = np.append(materials.codes, [materials.levels.index(material)] * call.years)
+    curves = curves_of(call.lifetimes, Category(codes, materials.levels))
     mains = Mains(
         records.km, horizon.origins, 1000 * records.km * per_m, repair_cost, kept, as_new, curves
     )
     shared = {"year": horizon.years, "notes": " ".join(notes)}
     return stacked(
         scenario(mains, policy) | shared | {"policy": name}
-        for name, policy in policies(mains, renewal_rate).items()
+        for name, policy in policies(mains, call.renewal_rate).items()
     )
 
 

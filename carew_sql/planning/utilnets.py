@@ -1,28 +1,23 @@
-"""UtilNets."""
+"""UtilNets: the remaining life of cast-iron mains, from their corrosion and loads."""
 
 from datetime import date
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from carew_udfs.arrays import Columns, Floats, blocks
 from carew_udfs.planning.iron import Iron
-from pydantic import BeforeValidator, Field
 
-from carew_sql.engine.argument_checks import Money, Years, listed
-from carew_sql.engine.results import Result, stacked
-from carew_sql.planning.iron_mains import IronMains, IronSetting
+from carew_sql.engine.call import Call, Result, stacked
+from carew_sql.planning.iron_mains import IronMains, iron_mains_of
 from carew_sql.planning.planning_tables import methods_of, run_sql
 
-__all__ = ["utilnets", "utilnets_inputs", "utilnets_safety", "utilnets_survival"]
-
-Ages = Annotated[list[Annotated[float, Field(ge=0, le=1000)]], BeforeValidator(listed)]
 BLOCK = 2048
 MODES = ("burst", "crush", "bending", "perforation")
 
 
-def utilnets_inputs(**arguments: Any) -> Result:
-    mains = IronSetting(**arguments).mains()
+def utilnets_inputs(call: Call) -> Result:
+    mains = iron_mains_of(call)
     ids = mains.ids.to_numpy()
     return stacked(
         {"pipe_id": ids, "input": name, "value": values, "is_filled": mains.is_filled[name]}
@@ -40,13 +35,13 @@ def _safety(iron: Iron, ages: Floats) -> Columns:
     )
 
 
-def utilnets_safety(**arguments: Any) -> Result:
-    mains = IronSetting(**arguments).mains()
+def utilnets_safety(call: Call) -> Result:
+    mains = iron_mains_of(call)
     return {"pipe_id": mains.ids, "year": mains.first_year, **_safety(mains.iron(), mains.ages)}
 
 
-def utilnets_survival(age_years: Ages | None = None, **arguments: Any) -> Result:
-    mains = IronSetting(**arguments).mains()
+def utilnets_survival(call: Call) -> Result:
+    mains = iron_mains_of(call)
     iron, ids = mains.iron(), mains.ids.to_numpy()
     return stacked(
         {
@@ -55,7 +50,7 @@ def utilnets_survival(age_years: Ages | None = None, **arguments: Any) -> Result
             "year": np.floor(mains.first_year - mains.ages + age),
             "survival": np.exp(-iron.hazard(np.full(len(ids), age))),
         }
-        for age in age_years or range(0, 201, 10)
+        for age in call.age_years or range(0, 201, 10)
     )
 
 
@@ -82,33 +77,27 @@ def _work(mains: IronMains, methods: pa.Table | None, is_sound: Any) -> Columns:
     return {"method": method, "cost_per_m": per_m}
 
 
-def utilnets(
-    years: Years,
-    threshold: Annotated[float, Field(gt=0, lt=1)],
-    methods: pa.Table | None,
-    annual_budget: Money | None = None,
-    **arguments: Any,
-) -> Result:
-    mains = IronSetting(**arguments).mains()
+def utilnets(call: Call) -> Result:
+    mains = iron_mains_of(call)
     iron = mains.iron()
     lives = stacked(
-        _lives(iron[rows], mains.ages[rows], years, threshold)
+        _lives(iron[rows], mains.ages[rows], call.years, call.threshold)
         for rows in blocks(len(mains.ages), BLOCK)
     )
     safety = _safety(iron, mains.ages)
     factors = np.array([safety[f"{mode}_safety_factor"] for mode in MODES])
-    rate = lives["expected_failures"] / years / (iron.length_m / 1000)
+    rate = lives["expected_failures"] / call.years / (iron.length_m / 1000)
 
     inventory = mains.assets.inventory
     given = inventory.given.optional("importance").amounts("importance", may_be_null=True)
     importance = np.nan_to_num(given, nan=1)[inventory.order.to_numpy()][mains.pipes]
     enough = mains.parameters["model"]["all"]["relining_safety_factor"]
-    work = _work(mains, methods, is_sound=factors[:3].min(axis=0) >= enough)
+    work = _work(mains, call.methods, is_sound=factors[:3].min(axis=0) >= enough)
     failure_year = np.floor(mains.first_year - mains.ages + lives["life"])
-    is_due = failure_year < mains.first_year + years
+    is_due = failure_year < mains.first_year + call.years
     cost, turn = work["cost_per_m"] * iron.length_m, np.lexsort([-rate * importance, ~is_due])
     rank = np.argsort(turn)
-    wait = np.ceil(np.nancumsum(cost[turn])[rank] / (annual_budget or np.nan)) - 1
+    wait = np.ceil(np.nancumsum(cost[turn])[rank] / (call.annual_budget or np.nan)) - 1
     return {
         **lives,
         "pipe_id": mains.ids,

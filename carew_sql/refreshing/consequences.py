@@ -8,6 +8,7 @@ import pyarrow as pa
 from carew_udfs.errors import InputError
 
 from carew_sql.config.sections import Network
+from carew_sql.engine.identifiers import plain_ids
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.refreshing.statements import execute, named
 from carew_sql.refreshing.steps import Steps
@@ -39,6 +40,8 @@ def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
     )
     settings = network.model_dump(include=SETTINGS)
     execute(connection, "create table links as from network_links()")
+    ids = connection.sql("select link_id from links").to_arrow_table()
+    cleaned.builder.register("link_ids", ids.append_column("loaded_id", plain_ids(ids["link_id"])))
     execute(
         connection,
         f"""create table nodes as

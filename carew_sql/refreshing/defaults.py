@@ -5,8 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from carew_sql.catalogue.functions import PUBLIC
 from carew_sql.config.sections import Config, Network, Plan, Utilnets
-from carew_sql.engine.bridge.macros import macros
 from carew_sql.loading.cleaning import Cleaned
 
 Arguments = dict[str, Any]
@@ -63,15 +63,15 @@ def _network_arguments(cleaned: Cleaned, network: Network, function: str) -> Arg
 def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
     """One row per function and argument, with its value as JSON."""
     planned, rows = plan_arguments(cleaned, config.plan) if config.plan else {}, []
-    for macro in sorted(macros(), key=lambda macro: macro.name):
-        given = planned.get(macro.name, {})
-        if config.utilnets and macro.name.startswith("utilnets"):
+    for function in PUBLIC.values():
+        given = planned.get(function.name, {})
+        if config.utilnets and function.name.startswith("utilnets"):
             given = iron_arguments(cleaned, config.utilnets, config.plan)
-        if config.network and macro.has_default("network"):
-            given = _network_arguments(cleaned, config.network, macro.name)
+        if config.network and function.has_default("network"):
+            given = _network_arguments(cleaned, config.network, function.name)
         rows += [
-            {"function_name": macro.name, "argument": name, "value": json.dumps(value)}
+            {"function_name": function.name, "argument": name, "value": json.dumps(value)}
             for name, value in given.items()
-            if value is not None and macro.has_default(name)
+            if value is not None and function.has_default(name)
         ]
     return pa.Table.from_pylist(rows, COLUMNS)

@@ -6,12 +6,11 @@ from typing import Any
 
 from carew_udfs.errors import FitError, InputError
 from carew_udfs.estimation.covariate_choice import EVERY_COLUMN, MOST_LEVELS
-from carew_udfs.models.catalogue import model_named
 from carew_udfs.records.contract import Model
 from carew_udfs.validation.backtesting import RULES
 
 from carew_sql.config.sections import Forecast
-from carew_sql.failures.saved_model import model_options
+from carew_sql.failures.models import default_strata, further_tables, model_named, model_options
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.refreshing.statements import execute, named
 
@@ -117,14 +116,16 @@ class Modelling:
     def _fit(self, model: Model, is_selected: bool, mapped: list[str]) -> dict[str, Any]:
         """Fit into the table `fit`, and return the arguments that a backtest shares."""
         tables = {name: name for name in self.cleaned.sources} | {"unmatched": "unmatched_failures"}
-        shared: dict[str, Any] = {name: tables[name] for name in model.tables if name in tables}
+        shared: dict[str, Any] = {
+            name: tables[name] for name in further_tables(model) if name in tables
+        }
         if is_selected and self.forecast.strata is not None:
             shared["strata"] = self.forecast.strata
         options = self.forecast.options if is_selected else {}
         if model.covariates is not None and self.forecast.covariates is not None:
             shared["covariates"] = self.forecast.covariates
         elif model.covariates is not None and EVERY_COLUMN not in model.covariates and mapped:
-            strata = shared.get("strata", model.strata)
+            strata = shared.get("strata", default_strata(model))
             covariates = [name for name in (*model.covariates, *mapped) if name != strata]
             try:
                 self._call_fit(model, shared | options | {"covariates": covariates})

@@ -1,2 +1,2 @@
 -- Stands in for an input table that was not given.
-create view _no_table as select null::boolean as _nothing limit 0
+create or replace temporary view _no_table as select null::boolean as _nothing limit 0

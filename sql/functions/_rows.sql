@@ -1,5 +1,5 @@
 -- A table, view or CTE as one list of structs. Geometry is bulky, and no function reads it.
-create macro _rows(_name) as (
+create or replace temporary macro _rows(_name) as (
     select list(_row)
     from (
         select columns(lambda _column: lower(_column) not in ('geom', 'geometry', 'geometry_wkt'))

@@ -1,6 +1,5 @@
 -- UtilNets' coefficients with their units, to copy and calibrate.
 -- They are round figures of a usual size, and come from no survey.
-create macro default_iron_parameters() as table
 select kind, name, parameter, value::double as value, unit
 from (
     values

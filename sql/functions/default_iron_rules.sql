@@ -1,6 +1,5 @@
 -- The rules that fill in UtilNets' missing inputs, to copy and calibrate.
 -- The first rule that fits a pipe's laying year and diameter gives the value.
-create macro default_iron_rules() as table
 from (
     values
     ('material', 'CI', null::bigint, 1964, null::bigint, null::bigint),

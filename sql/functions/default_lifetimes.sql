@@ -1,6 +1,5 @@
 -- The ages that all, half and a tenth of a material's length reach, to copy and calibrate.
 -- The row with no material is for any other.
-create macro default_lifetimes() as table
 from (
     values
     ('CI', 40, 100, 140),

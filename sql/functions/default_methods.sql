@@ -1,6 +1,5 @@
 -- The methods of rehabilitation and their costs, to copy and calibrate.
 -- A row holds from its diameter up, for the materials that it lists or else for all.
-create macro default_methods() as table
 select
     method,
     from_diameter_mm::double as from_diameter_mm,

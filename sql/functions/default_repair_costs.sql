@@ -1,5 +1,4 @@
 -- The cost of one repair and the hours without water, from a diameter up, to copy and calibrate.
-create macro default_repair_costs() as table
 select columns(*)::double
 from (
     values (0, 8000, 8), (300, 15000, 16), (400.5, 30000, 24)

@@ -1,5 +1,4 @@
 -- Observed and fitted failures at each age, and the Nelson-Aalen failures per pipe up to that age.
-create macro fit_by_age(model, pipes := 'pipes', failures := 'failures', pipe_yearly := null) as table
 select
     age_years,
     sum(exposure_years) as pipe_years,

@@ -1,5 +1,4 @@
 -- Observed and fitted failures in each recorded year, and their running totals.
-create macro fit_by_year(model, pipes := 'pipes', failures := 'failures', pipe_yearly := null) as table
 select
     year,
     sum(observed)::bigint as observed,

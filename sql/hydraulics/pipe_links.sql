@@ -10,14 +10,14 @@ with wanted as (
     where forecasts.is_selected
 ),
 
--- Loading reads an id such as 18.0 as 18, so the model's must be read likewise.
 spelt as (
-    select regexp_replace(link_id, '^(\d+)[.,]0+$', '\1') as as_loaded, min(link_id) as link_id
+    select loaded_id, min(link_id) as link_id
     from links
+    join link_ids using (link_id)
     where length_m is not null
     group by all
 )
 
 select wanted.*, spelt.link_id
 from wanted
-left join spelt on wanted.wanted_link_id = spelt.as_loaded
+left join spelt on wanted.wanted_link_id = spelt.loaded_id

@@ -61,7 +61,7 @@ def _config():
     for name, columns in KNOWN.items():
         yield f"config {name}.columns", sorted(columns)
     for name, table in SMALL_TABLES.items():
-        yield f"config {name}.columns", sorted(table.columns)
+        yield f"config {name}.columns", sorted(table.columns.names)
 
 
 def _key(name, field):

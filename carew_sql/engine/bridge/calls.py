@@ -1,19 +1,25 @@
 """One call across the bridge: from Arrow to a handler's arguments, and from its result to Arrow."""
 
 from collections.abc import Mapping
+from functools import partial
 from importlib import import_module
 from typing import Any
 
+import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from carew_udfs.errors import InputError, OutsideError
 from carew_udfs.interrupts import stop_if_interrupted
-from pydantic import ConfigDict, ValidationError, validate_call
 
-from carew_sql.engine.argument_checks import argument_error
+from carew_sql.engine.argument_checks import checked
+from carew_sql.engine.bridge.connections import warn
 from carew_sql.engine.bridge.interrupts import INTERRUPTED, OUTSIDE, interruptibly
+from carew_sql.engine.call import Call, Result
+from carew_sql.engine.context import Context
+from carew_sql.engine.declarations import Function
 from carew_sql.engine.plain_arrow import plain
-from carew_sql.engine.results import HANDLER_MODULES, Result
+from carew_sql.engine.user_tables import unread_columns
 
 ARROW_TYPES = {
     "bigint": pa.int64(),
@@ -26,30 +32,38 @@ ARROW_TYPES = {
 }
 
 
-def answer_calls(name: str, returns: str, calls: pa.ChunkedArray, caller: int) -> pa.Array:
+def answer_calls(function: Function, caller: dict[str, Any], calls: pa.ChunkedArray) -> pa.Array:
     """One answer per call. There are several when a query joins to the macro laterally."""
-    columns = (column.split() for column in returns.split(","))
-    row_type = pa.struct([(column, ARROW_TYPES[kind]) for column, kind in columns])
+    row_type = pa.struct({name: ARROW_TYPES[own.sql_type] for name, own in function.result.items()})
     each = [call for chunk in calls.chunks for call in plain(chunk)]
+    context = Context(
+        caller["threads"], caller["memory_limit"], partial(warn, caller["connection"])
+    )
+
+    def answers() -> list[pa.StructArray]:
+        return [_answer(function, packed, context, row_type) for packed in each]
+
     try:
-        answers = interruptibly(lambda: [_answer(name, call, row_type) for call in each], caller)
+        return pa.concat_arrays(interruptibly(answers, context, caller["connection"]))
     except KeyboardInterrupt:
-        answers = [_packed(pa.array([], row_type), INTERRUPTED)] * len(each)
-    return pa.concat_arrays(answers)
+        return pa.concat_arrays([_packed(pa.array([], row_type), INTERRUPTED)] * len(each))
 
 
-def _answer(name: str, call: pa.StructScalar, row_type: pa.StructType) -> pa.StructArray:
+def _answer(
+    function: Function, packed: pa.Scalar, context: Context, row_type: pa.StructType
+) -> pa.StructArray:
     stop_if_interrupted()
     try:
-        return _packed(_rows(_run(name, call), row_type), None)
+        call = _checked_call(function, packed, context)
+        return _packed(_with_warnings(_rows(_run(call), row_type), call), None)
     except InputError as mistake:
         error = str(mistake)
     except OutsideError as fault:
         error = f"{OUTSIDE}{fault}"
-    except MemoryError:
+    except (MemoryError, duckdb.OutOfMemoryException):
         error = (
-            f"{OUTSIDE}{name} ran out of memory. Ask for fewer years, draws or pipes at a time, or "
-            "use a machine with more."
+            f"{OUTSIDE}{function.name} ran out of memory. Ask for fewer years, draws or pipes at a "
+            "time, or raise the connection's memory_limit."
         )
     return _packed(pa.array([], row_type), error)
 
@@ -59,28 +73,46 @@ def _packed(rows: pa.Array, error: str | None) -> pa.StructArray:
     return pa.StructArray.from_arrays([pa.array([error], pa.string()), listed], ["error", "rows"])
 
 
-def _run(name: str, call: pa.StructScalar) -> Result:
-    modules = (import_module(f"carew_sql.{module}") for module in HANDLER_MODULES)
-    handler = next(getattr(module, name) for module in modules if name in module.__all__)
-    # A null argument is left out, so that the handler's default applies.
-    arguments = {
-        key: _value(call[key]) for key in call if _is_table(call[key]) or call[key].is_valid
-    }
-    checked = validate_call(config=ConfigDict(arbitrary_types_allowed=True))(handler)
-    try:
-        result: Result = checked(**arguments)
-    except ValidationError as error:
-        raise argument_error(error) from None
+def _checked_call(function: Function, packed: pa.Scalar, context: Context) -> Call:
+    call = Call(function, {}, context)
+    for argument in function.arguments:
+        value, columns = packed[argument.name], argument.kind.columns
+        if argument.reaches == "files":
+            call.values[argument.name] = checked(argument, value["path"].as_py())
+            call.values["contents"] = value["contents"].as_py()
+            continue
+        given = call.values[argument.name] = checked(
+            argument, _table(value) if columns else value.as_py()
+        )
+        if columns and columns.is_small and given is not None:
+            role = f"The {argument.name} table"
+            for message in unread_columns(role, given.column_names, columns):
+                call.warn(message)
+    return call
+
+
+def _run(call: Call) -> Result:
+    function = call.function
+    assert function.module is not None
+    handler = getattr(import_module(function.module), function.handler or function.name)
+    result: Result = handler(call)
     return result
 
 
-def _is_table(value: pa.Scalar) -> bool:
-    return bool(pa.types.is_list(value.type) and pa.types.is_struct(value.type.value_type))
+def _with_warnings(rows: pa.StructArray, call: Call) -> pa.StructArray:
+    if not call.warnings:
+        return rows
+    if "notes" not in call.function.result or not len(rows):
+        for message in call.warnings:
+            call.context.warn(message)
+        return rows
+    columns = dict(zip(call.function.result, rows.flatten(), strict=True))
+    added = "\n".join(call.warnings)
+    columns["notes"] = pc.binary_join_element_wise(columns["notes"], added, "\n").fill_null(added)
+    return pa.StructArray.from_arrays(list(columns.values()), fields=list(rows.type))
 
 
-def _value(value: pa.Scalar) -> Any:
-    if not _is_table(value):
-        return value.as_py()
+def _table(value: pa.ListScalar) -> pa.Table | None:
     rows = value.values if value.is_valid else pa.array([], value.type.value_type)
     table = pa.Table.from_struct_array(rows)
     return None if table.column_names == ["_nothing"] else table

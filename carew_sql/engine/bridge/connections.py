@@ -5,7 +5,9 @@ data frames from its queries. So three methods of its class are wrapped, once. O
 was never registered they do exactly what they did.
 """
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from itertools import count
 from weakref import WeakKeyDictionary, finalize
@@ -17,6 +19,7 @@ Preparation = Callable[[DuckDBPyConnection], None]
 _numbers: WeakKeyDictionary[DuckDBPyConnection, int] = WeakKeyDictionary()
 _unused_numbers = count(1)
 _interrupt_counts: dict[int, int] = {}
+_warnings: dict[int, list[str]] = {}
 
 
 def number_of(connection: DuckDBPyConnection) -> int:
@@ -30,6 +33,24 @@ def number_of(connection: DuckDBPyConnection) -> int:
 def interrupt_count(number: int) -> int:
     """How often `interrupt()` has been called on the connection with this number."""
     return _interrupt_counts.get(number, 0)
+
+
+def warn(number: int, message: str) -> None:
+    """Give a function's warning to whoever collects this connection's, or else to the logger
+    `carew_sql`. That writes to standard error unless the program has set up logging."""
+    if (collected := _warnings.get(number)) is None:
+        logging.getLogger("carew_sql").warning("Warning: %s", message)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def warnings_collected(connection: DuckDBPyConnection, into: list[str]) -> Iterator[None]:
+    _warnings[number_of(connection)] = into
+    try:
+        yield
+    finally:
+        del _warnings[number_of(connection)]
 
 
 @cache

@@ -1,21 +1,16 @@
-"""A call's end on Ctrl-C or on `interrupt()`, and a sweep's progress on a terminal."""
+"""A call's end on Ctrl-C or on `interrupt()`."""
 
 import signal
-import sys
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from types import FrameType
 from typing import TypeVar
 
-from carew_udfs.interrupts import Interrupt, stop_if_interrupted
-
 from carew_sql.engine.bridge.connections import interrupt_count
+from carew_sql.engine.context import Context
 
 Answer = TypeVar("Answer")
-QUIET_SECONDS = 2
 POLL_SECONDS = 0.05
 OUTSIDE = "The work could not be finished: "  # starts the message of a fault of the machine
 INTERRUPTED = "Query interrupted"  # as DuckDB words it
@@ -35,15 +30,15 @@ def notice_ctrl_c() -> None:
         signal.signal(signal.SIGINT, handler)
 
 
-def interruptibly(work: Callable[[], Answer], caller: int) -> Answer:
+def interruptibly(work: Callable[[], Answer], context: Context, caller: int) -> Answer:
     """Do the work on a thread of its own, and raise KeyboardInterrupt as soon as it is unwanted.
 
     The query then ends at once, even while a library is busy, and the work at its next check.
     """
-    interrupt, before = Interrupt(), (len(_interrupts), interrupt_count(caller))
+    before = len(_interrupts), interrupt_count(caller)
 
     def listening() -> Answer:
-        with interrupt.applied():
+        with context.applied():
             return work()
 
     pool = ThreadPoolExecutor(1, "carew-call")
@@ -54,30 +49,6 @@ def interruptibly(work: Callable[[], Answer], caller: int) -> Answer:
             if (len(_interrupts), interrupt_count(caller)) != before:
                 raise KeyboardInterrupt
     except BaseException:
-        interrupt.set()
+        context.interrupt.set()
         raise
     return future.result()
-
-
-@contextmanager
-def watched() -> Iterator[Callable[[int, int], None]]:
-    """Call what this yields with the work done, and the work in all."""
-    started = time.monotonic()
-    due, is_shown = started + QUIET_SECONDS, False
-
-    def watch(done: int, total: int) -> None:
-        nonlocal started, due, is_shown
-        stop_if_interrupted()
-        now = time.monotonic()
-        if done == 1:
-            started = now
-        elif now > due and done > 1 and sys.stderr.isatty():
-            left = (now - started) * (total - done) / (done - 1)
-            print(f"\rSolving: {done / total:.0%}, {left:.0f} s left   ", end="", file=sys.stderr)
-            due, is_shown = now + 0.5, True
-
-    try:
-        yield watch
-    finally:
-        if is_shown:
-            print("\r" + " " * 40, end="\r", file=sys.stderr)

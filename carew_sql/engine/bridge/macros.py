@@ -1,54 +1,57 @@
-"""The files in sql/functions: one macro each, with its help in the leading comment."""
+"""The table macro of a declared function.
 
-import re
-from dataclasses import dataclass, replace
+DuckDB's Python client registers scalar functions only. So a macro packs its arguments and its input
+tables (`_rows`) into one struct, a scalar function answers with a list of rows or an error message,
+and `_result` unpacks that.
+"""
+
 from functools import cache
-from graphlib import TopologicalSorter
+from typing import Any
+from zlib import crc32
 
+from carew_sql.engine.declarations import Argument, Function
 from carew_sql.engine.resources import resource
 
-
-@dataclass(frozen=True)
-class Macro:
-    name: str
-    sql: str
-    arguments: str
-    help: str
-    returns: str | None  # the columns of its Python function, if it has one
-
-    def has_default(self, argument: str) -> bool:
-        return f" {argument} := " in f" {self.arguments}"
-
-    def with_defaults(self, literals: dict[str, str]) -> "Macro":
-        def chosen(found: re.Match[str]) -> str:
-            return f"{found[1]} := {literals.get(found[1], found[2])}"
-
-        signature, start, body = self.sql.partition(" as table")
-        signature = re.sub(r"(\w+) := (\[.*?\]|[^,)\s]+)", chosen, signature)
-        return replace(self, sql=signature + start + body)
+SUPPORT = ("_no_table", "_rows", "_result")  # each needs those before it
 
 
 @cache
-def macros() -> list[Macro]:
-    """All of them, each after those that it calls. A leading underscore marks an internal one."""
-    paths = sorted((resource("sql") / "functions").glob("*.sql"))
-    by_name = {path.stem: _parsed(path.stem, path.read_text(encoding="utf-8")) for path in paths}
-    # Words will do here: parsing every macro would slow down each connect().
-    calls = {
-        name: sorted(set(re.findall(r"(\w+)[(']", macro.sql)) & by_name.keys() - {name})
-        for name, macro in by_name.items()
-    }
-    return [by_name[name] for name in TopologicalSorter(calls).static_order()]
+def query_of(name: str) -> str:
+    """A file of sql/functions."""
+    return (resource("sql") / "functions" / f"{name}.sql").read_text(encoding="utf-8")
 
 
-def _parsed(name: str, text: str) -> Macro:
-    comment, _, definition = text.partition("\ncreate ")
-    lines = [line.removeprefix("--").strip() for line in comment.splitlines()]
-    arguments = re.search(r"\((.*?)\)\s+as\s", definition, re.DOTALL)
-    return Macro(
-        name,
-        f"create or replace temporary {definition}",
-        " ".join(arguments[1].split()) if arguments else "",
-        lines[0],
-        " ".join(lines).partition("Returns:")[2].strip() or None,
+def support_sql(connection_number: int) -> list[str]:
+    """What the macros call. `_context` tells a handler of the connection that is calling it."""
+    context = (
+        f"create or replace temporary macro _context() as {{connection: {connection_number}, "
+        "threads: current_setting('threads'), memory_limit: current_setting('memory_limit')}"
     )
+    return [*map(query_of, SUPPORT), context]
+
+
+def macro_sql(function: Function, defaults: dict[str, Any] | None = None) -> str:
+    head = f"create or replace temporary macro {function.name}({function.signature(defaults)})"
+    if function.module is None:
+        return f"{head} as table\n{query_of(function.name)}"
+    packed = "{" + ", ".join(map(_packed, function.arguments)) + "}" if function.arguments else "0"
+    call = f"{scalar_name(function)}(_context(), '{function.name}', {packed})"
+    return f"{head} as table from _result({call})"
+
+
+def _packed(argument: Argument) -> str:
+    name = argument.name
+    if argument.reaches == "files":  # DuckDB reads it, under the connection's rules for files
+        return f"{name}: {{path: {name}, contents: (select list(content) from read_blob({name}))}}"
+    return f"{name}: _rows({name})" if argument.kind.name == "table" else f"{name}: {name}"
+
+
+@cache
+def answer_type(function: Function) -> str:
+    columns = ", ".join(f'"{name}" {own.sql_type}' for name, own in function.result.items())
+    return f"struct(error varchar, rows struct({columns})[])"
+
+
+def scalar_name(function: Function) -> str:
+    """Functions with the same columns share one scalar function, as each takes time to add."""
+    return f"_carew_{crc32(answer_type(function).encode()):08x}"

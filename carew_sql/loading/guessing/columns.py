@@ -13,7 +13,7 @@ from carew_udfs.arrays import Floats
 from carew_udfs.errors import InputError
 
 from carew_sql.config.sections import File
-from carew_sql.engine.identifiers import bare_guids, plain_ids
+from carew_sql.engine.identifiers import id_keys
 from carew_sql.loading.files.coded_domains import are_own_values
 from carew_sql.loading.files.raw_table import RawTable, folded
 from carew_sql.loading.values.cells import Cells, trimmed
@@ -248,9 +248,7 @@ def id_columns(
         return merit(key) + merit(header) + 0.3 * is_same
 
     def values(columns: Columns) -> dict[str, pa.Array]:
-        return {
-            h: bare_guids(plain_ids(trimmed(columns.raw.column(h, "")))) for h in columns.headers
-        }
+        return {h: id_keys(trimmed(columns.raw.column(h, ""))) for h in columns.headers}
 
     shapes = pipes.shape_column()
     keys = {

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from carew_sql.config.sections import Config
-from carew_sql.engine.identifiers import GUID, bare_guids
+from carew_sql.engine.identifiers import GUID, id_keys
 from carew_sql.loading.lookups import StagedLookup
 from carew_sql.loading.matching.schemas import SCHEMAS
 from carew_sql.loading.staged import Staged
@@ -36,7 +36,7 @@ def with_guids_as_listed(pipes: Staged, failures: Staged) -> Staged:
     named, listed = failures.values.get("pipe_id"), pipes.values["pipe_id"]
     if named is None or not pc.any(pc.match_substring_regex(named, GUID)).as_py():
         return failures
-    rows = pc.index_in(bare_guids(named), bare_guids(listed), skip_nulls=True)
+    rows = pc.index_in(id_keys(named), id_keys(listed), skip_nulls=True)
     return failures.with_values(pipe_id=pc.coalesce(listed.take(rows), named))
 
 

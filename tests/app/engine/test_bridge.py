@@ -21,7 +21,7 @@ def town(con):
 @pytest.fixture
 def runs(monkeypatch):
     names, run = [], calls._run
-    monkeypatch.setattr(calls, "_run", lambda name, call: names.append(name) or run(name, call))
+    monkeypatch.setattr(calls, "_run", lambda call: names.append(call.function.name) or run(call))
     return names
 
 
@@ -32,7 +32,7 @@ def test_a_fit_runs_once_per_call_and_not_at_explain(town, runs):
         with m as (from fit_nhpp() where converged and aic > 0)
         select count(*) from coefficients('m') union all select count(*) from forecast('m')
     """).fetchall()
-    assert sorted(runs) == ["coefficients", "fit", "forecast"]
+    assert sorted(runs) == ["coefficients", "fit_nhpp", "forecast"]
 
 
 def test_inputs_can_be_ctes_views_or_tables_of_another_schema(town):
@@ -125,7 +125,7 @@ def test_every_public_macro_is_listed_with_help(con):
     [
         ("import carew_sql.cli", {"duckdb", "numpy", "pydantic"}),
         ("import carew_sql; carew_sql.connect()", {"scipy", "pandas", "sqlglot", "pydantic"}),
-        ("import carew_udfs.models.catalogue", {"duckdb", "carew_sql", "lightgbm"}),
+        ("import carew_udfs.models.auto", {"duckdb", "carew_sql", "lightgbm"}),
     ],
 )
 def test_imports_stay_light_and_one_way(code, absent):

@@ -10,17 +10,23 @@ import numpy as np
 from scipy import optimize, special
 
 from carew_udfs.arrays import Floats, Ints
-from carew_udfs.errors import InputError, require
+from carew_udfs.errors import InputError
 from carew_udfs.estimation.baseline_rates import SHORTEST_M
 from carew_udfs.estimation.covariate_choice import Choice
 from carew_udfs.estimation.fitting import FittedModel, fit_model
 from carew_udfs.forecasting.pipe_forecasts import forecast_model
 from carew_udfs.models import boosted, leyp, phm
-from carew_udfs.records.contract import Fit, Parameters, Prediction, Term
+from carew_udfs.records.contract import Fit, NoOptions, Parameters, Prediction, Term
 from carew_udfs.records.histories import DAYS_PER_YEAR, Horizon, Records, years_before
 
 BOOSTED = boosted.MODEL.name
 MEMBERS = {"phm": phm.MODEL, "leyp": leyp.MODEL}  # besides the boosted model
+# How each is fitted: its strata and its options.
+SETTINGS = {
+    "phm": ("material", phm.Options(log_rank=True, log_age=True)),
+    "leyp": (None, NoOptions()),
+}
+TREES = 120
 PRIOR_WEIGHTS = {BOOSTED: 0.6, "phm": 0.2, "leyp": 0.2}
 PRIOR_STRENGTH = 100  # moving a weight by 0.1 must gain about 1 in log-likelihood
 LEAST_FAILURES = 100  # for any member but the boosted model
@@ -29,12 +35,8 @@ RATE_YEARS = 5
 
 @dataclass(frozen=True)
 class Options:
-    folds: int = 3
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        require(0 <= self.folds <= 20, "folds", "from 0 to 20")
-        require(0 <= self.seed < 2**31, "seed", "a whole number from 0")
+    folds: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,9 @@ class Fold:
 
 
 def _fit_member(name: str, records: Records, choice: Choice) -> Parameters:
-    model = MEMBERS[name]
-    covariates = ["log_length", *(c for c in choice.covariates if c != model.strata)]
-    return asdict(
-        fit_model(model, records, covariates, model.strata, model.options(), is_optional=True)
-    )
+    model, (strata, options) = MEMBERS[name], SETTINGS[name]
+    covariates = ["log_length", *(c for c in choice.covariates if c != strata)]
+    return asdict(fit_model(model, records, covariates, strata, options, is_optional=True))
 
 
 def _log_rates(name: str, member: Parameters, records: Records) -> Floats:
@@ -91,7 +91,7 @@ def _folds(records: Records, names: list[str], choice: Choice, options: Options)
         try:
             fits = {name: _fit_member(name, earlier, choice) for name in names if name != BOOSTED}
             main = boosted.fit_relative(
-                earlier.watched(), choice, boosted.Options(seed=options.seed)
+                earlier.watched(), choice, boosted.Options(TREES, options.seed)
             )
         except InputError:
             continue
@@ -129,7 +129,7 @@ def _weights(folds: list[Fold], names: list[str]) -> Floats | None:
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     choice = Choice.of(records, covariates)
-    main = boosted.fit_relative(records, choice, boosted.Options(seed=options.seed))
+    main = boosted.fit_relative(records, choice, boosted.Options(TREES, options.seed))
     notes, members = main.notes, {BOOSTED: main.parameters}
     if records.failure_count.sum() < LEAST_FAILURES:
         notes.append(f"With under {LEAST_FAILURES} failures, the boosted model stands alone.")

@@ -6,13 +6,12 @@ outright with the chance G = logistic(g0 - λ).
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from carew_udfs.arrays import Floats, blocks, earlier_sums
-from carew_udfs.errors import FitError, InputError, require
+from carew_udfs.errors import FitError, InputError
 from carew_udfs.estimation.design_matrix import (
     Design,
     build_design,
@@ -33,14 +32,10 @@ AGES = {"power": "log_age", "exponential": "age_years"}
 
 @dataclass(frozen=True)
 class Options:
-    ageing: Literal["power", "exponential"] = "power"
-    previous_failures: bool = True
-    zero_inflation: bool = False
-    cluster_radius_m: float | None = None
-
-    def __post_init__(self) -> None:
-        radius = self.cluster_radius_m
-        require(radius is None or 0 < radius <= 10_000, "cluster_radius_m", "from 1 to 10000")
+    ageing: str
+    previous_failures: bool
+    zero_inflation: bool
+    cluster_radius_m: float | None
 
 
 def _aged(ageing: str, ages: Floats) -> Floats:
@@ -276,7 +271,7 @@ MODEL = Model(
     forecast,
     ("material", "log_length", "diameter_mm"),
     Options,
-    tables=("weather", "yearly", "pipe_yearly"),
     stratum_failures=40,
+    forecast_tables=("weather", "yearly", "pipe_yearly"),
     fitted=fitted,
 )

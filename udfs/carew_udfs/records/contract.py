@@ -104,16 +104,16 @@ class NoOptions:
 
 @dataclass(frozen=True)
 class Model:
-    """A failure model. `options` is a dataclass of its own arguments, with their defaults."""
+    """A failure model. `options` is a dataclass of its own arguments, whose defaults and limits
+    are declared with its fit_ function."""
 
     name: str
     fit: Callable[[Records, list[str], Any], Fit]
     forecast: Callable[[Parameters, Records, Horizon], Prediction]
     covariates: tuple[str, ...] | None  # the default ones; None if it takes none
     options: type = NoOptions
-    strata: str | None = None  # the default
     own_covariates: tuple[str, ...] = ()  # those that it derives itself, such as an age
-    tables: tuple[str, ...] = ()  # its inputs besides pipes and failures
     stratum_failures: int | None = 20  # a stratum with fewer is pooled; None if it takes no strata
+    forecast_tables: tuple[str, ...] = ()  # what a forecast reads besides pipes and failures
     has_neighbours: bool = False  # whether a pipe's forecast depends on the other pipes
     fitted: Callable[[Parameters, Records], Floats] | None = None  # per row of `pipe_years`

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carew_udfs.arrays import Category, Floats, Ints, sum_by
-from carew_udfs.errors import require
+from carew_udfs.errors import require as require
 from carew_udfs.estimation.baseline_rates import (
     FADING_YEARS,
     SHORTEST_M,
@@ -50,12 +50,8 @@ PRIOR_SPREAD, PRIOR_SPREAD_WEIGHT = 0.5, 5
 
 @dataclass(frozen=True)
 class Options:
-    trees: int = 120
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        require(0 <= self.trees <= 5000, "trees", "from 0 to 5000")
-        require(0 <= self.seed < 2**31, "seed", "a whole number from 0")
+    trees: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -218,7 +214,6 @@ MODEL = Model(
     (EVERY_COLUMN,),
     Options,
     own_covariates=(EVERY_COLUMN,),
-    tables=("weather", "unmatched"),
     stratum_failures=None,
     has_neighbours=True,
 )

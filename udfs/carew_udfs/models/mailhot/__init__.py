@@ -1,7 +1,6 @@
 """Mailhot's models: a distribution for each order of break, fitted to brief records."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -23,8 +22,8 @@ VARIANTS: dict[str, tuple[str | None, ...]] = {
 
 @dataclass(frozen=True)
 class Options:
-    variant: Literal["W-E", "W-E-E", "W-W-E", "W-W-E-E"] = "W-E-E"
-    laying_periods: tuple[int, ...] = ()
+    variant: str
+    laying_periods: tuple[int, ...]
 
 
 def names_of(variant: str) -> list[str]:

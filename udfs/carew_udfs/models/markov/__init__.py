@@ -6,7 +6,6 @@ and L its exposure at age t.
 
 import re
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from scipy import optimize, sparse
@@ -27,20 +26,15 @@ PIPE_GROUPS = 64
 
 @dataclass(frozen=True)
 class Options:
-    variant: str = "WE"
-    grades: int = 4
-    weight_power: float = 1
-    rate_ratios: Literal["poisson", "fitted"] = "poisson"
-    past_renewal_rate: float = 0
-    past_renewal_age_years: float = 20
+    variant: str
+    grades: int
+    weight_power: float
+    rate_ratios: str
+    past_renewal_rate: float
+    past_renewal_age_years: float
 
     def __post_init__(self) -> None:
         require(2 <= len(self.names) <= 10, "grades", "from 2 to 10")
-        require(0 <= self.weight_power <= 4, "weight_power", "from 0 to 4")
-        require(
-            0 <= self.past_renewal_rate < 1, "past_renewal_rate", "a share a year, such as 0.01"
-        )
-        require(self.past_renewal_age_years >= 0, "past_renewal_age_years", "0 or more")
 
     @property
     def names(self) -> list[str]:
@@ -69,7 +63,11 @@ def _columns(codings: dict[str, Coding], terms: list[str], records: Records) -> 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     # Ratios are adjusted for age, or an old material's age would count twice.
-    regression = poisson.fit(records, [*covariates, poisson.AGE_BAND], poisson.Options())
+    regression = poisson.fit(
+        records,
+        [*covariates, poisson.AGE_BAND],
+        poisson.Options(merge_levels=False, pipe_rate="category"),
+    )
     codings = {name: regression.parameters["codings"][name] for name in covariates}
     ratios = [term for term in regression.terms if term.term.partition("=")[0] in covariates]
     matrix = _columns(codings, [term.term for term in ratios], records)

@@ -31,8 +31,8 @@ NEGLIGIBLE = 1e-4
 
 @dataclass(frozen=True)
 class Options:
-    log_rank: bool = True
-    log_age: bool = True
+    log_rank: bool
+    log_age: bool
 
 
 def _log_age(age: NDArray[Any]) -> Floats:
@@ -213,7 +213,6 @@ MODEL = Model(
     forecast,
     ("material", "log_length", "diameter_mm"),
     Options,
-    strata="material",
     own_covariates=HISTORY,
     stratum_failures=40,
 )

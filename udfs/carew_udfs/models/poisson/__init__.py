@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations, pairwise
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +30,8 @@ BAND_YEARS = 10
 
 @dataclass(frozen=True)
 class Options:
-    merge_levels: bool = False
-    pipe_rate: Literal["category", "max"] = "category"
+    merge_levels: bool
+    pipe_rate: str
 
 
 @dataclass(frozen=True)

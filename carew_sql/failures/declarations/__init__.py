@@ -1,0 +1,1 @@
+"""The SQL functions on failure records and models: their arguments, results and meanings."""

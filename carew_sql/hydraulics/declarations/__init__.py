@@ -1,0 +1,1 @@
+"""The SQL functions on hydraulic models: their arguments, results and meanings."""

@@ -1,0 +1,1 @@
+"""The SQL functions on planning: their arguments, results and meanings."""
