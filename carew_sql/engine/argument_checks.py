@@ -1,7 +1,7 @@
 """Checks and converts a value as its argument is declared, for a SQL call and for carew.toml."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date, datetime
 from functools import cache
@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from carew_udfs.errors import InputError
 from pydantic import BeforeValidator, Field, GetPydanticSchema, TypeAdapter, ValidationError
 
-from carew_sql.engine.declarations import CALENDAR_YEAR, REQUIRED, Argument, Kind
+from carew_sql.engine.declarations import CALENDAR_YEAR, REQUIRED, Argument, Kind, sql_literal
 
 
 def checked(argument: Argument, value: Any) -> Any:
@@ -28,6 +28,15 @@ def checked(argument: Argument, value: Any) -> Any:
         return _adapter(argument.kind).validate_python(value)
     except ValidationError as error:
         raise InputError(f"The argument {argument.name} {problem(error.errors()[0])}.") from None
+
+
+def without_effect(arguments: Iterable[Argument], values: dict[str, Any]) -> Iterator[str]:
+    """A warning for each argument that is set, but that the value of another makes idle."""
+    for own in arguments:
+        if own.only_with and values[own.name] not in (None, own.default):
+            other, pattern = own.only_with
+            if not re.fullmatch(pattern, str(values[other]), re.IGNORECASE):
+                yield f"{own.name} has no effect when {other} is {sql_literal(values[other])}."
 
 
 def as_declared(declared: Argument | Kind) -> GetPydanticSchema:

@@ -67,6 +67,7 @@ class Argument:
     meaning: str
     # A null stands for the default, unless it means something of its own or is a mistake.
     if_null: Literal["default", "none", "refuse"] = "default"
+    only_with: tuple[str, str] | None = None  # another argument, and a pattern that it must match
     reaches: Literal["files", "network"] | None = None  # what it lets the function touch
 
     def but(self, **changes: Any) -> "Argument":

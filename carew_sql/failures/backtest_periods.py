@@ -1,6 +1,6 @@
 """The periods of a backtest: what the models may see, and what they are scored on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -12,15 +12,31 @@ from carew_udfs.records.contract import Model
 from carew_udfs.records.histories import Horizon, Records, years_after, years_before
 from carew_udfs.validation.backtesting import RULES, Ranking, Trial
 
+from carew_sql.engine.argument_checks import without_effect
 from carew_sql.engine.call import Call
 from carew_sql.failures.formatted_records import FormattedRecords
-from carew_sql.failures.models import default_strata, model_named, model_options
+from carew_sql.failures.inventory import INPUT_TABLES
+from carew_sql.failures.models import (
+    default_strata,
+    further_tables,
+    model_named,
+    model_options,
+    option_arguments,
+)
 
 
 def whole_records(call: Call) -> FormattedRecords:
     """All the records that a backtest divides. A wrong model or option is found first."""
-    for model in models_of(call):
-        _options(call, model)
+    models = models_of(call)
+    for model in models:
+        options = asdict(_options(call, model))
+        for message in without_effect(option_arguments(model).values(), options):
+            call.warn(message)
+    read = {"pipes", "failures", *(name for model in models for name in further_tables(model))}
+    read |= {"covariates" for model in models if model.covariates is not None}
+    for name, value in call.given("covariates", *INPUT_TABLES).items():
+        if value is not None and name not in read:
+            call.warn(f"No model of this backtest uses {name}.")
     return FormattedRecords.of(call)
 
 
@@ -30,7 +46,9 @@ def models_of(call: Call) -> list[Model]:
 
 
 def _options(call: Call, model: Model) -> Any:
-    return model_options(model, call.options or {})
+    """The backtest's seed is the fit's too, unless `options` gives another."""
+    seed = {"seed": call.seed} if "seed" in option_arguments(model) else {}
+    return model_options(model, seed | (call.options or {}))
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from carew_udfs.arrays import Columns
 from carew_udfs.errors import InputError, suggestion
-from carew_udfs.estimation.fitting import FittedModel
 from carew_udfs.records.count_distributions import count_quantiles
 from carew_udfs.records.histories import years_before
 from carew_udfs.validation.backtesting import Ranking
+from carew_udfs.validation.two_fits import effect_kept
 
 from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.failures.backtest_periods import Backtest, whole_records
@@ -118,23 +118,7 @@ def covariate_errors(call: Call) -> Result:
             **{call.covariate: column[np.where(turn < share, donors, records.pipes)]}
         )
         refitted, ranking = test.fit_and_rank(name, spoilt, fitted.covariates)
-        kept = _effect_kept(call.covariate, fitted, refitted)
+        kept = effect_kept(call.covariate, fitted, refitted)
         rows.append(_against(test, whole, ranking) | {"wrong_share": share, "effect_kept": kept})
     blank = {"wrong_share": None, "effect_kept": None}
     return rows + [_against(test, whole, rule) | blank for rule in test.trial.rules]
-
-
-def _effect_kept(covariate: str, intact: FittedModel, spoilt: FittedModel) -> float | None:
-    """The covariate's spoilt coefficients as a share of its intact ones, by least squares."""
-    before, after = (
-        {
-            (stratum, term.part, term.term): term.estimate
-            for stratum, fit in fitted.fits.items()
-            for term in fit.terms
-            if term.term.partition("=")[0] == covariate
-        }
-        for fitted in (intact, spoilt)
-    )
-    shared = before.keys() & after.keys()
-    size = sum(before[key] ** 2 for key in shared)
-    return sum(before[key] * after[key] for key in shared) / size if size else None

@@ -2,21 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 from carew_udfs.arrays import Columns
-from carew_udfs.errors import InputError
-from carew_udfs.estimation.profile_likelihood import Profile
+from carew_udfs.errors import InputError, suggestion
 from carew_udfs.forecasting.pipe_forecasts import each_stratum, forecast_model
-from carew_udfs.models import mailhot, markov, nhpp, phm
+from carew_udfs.models import markov, nhpp, phm
+from carew_udfs.models.mailhot.profile_intervals import profile_intervals
 from carew_udfs.models.markov.renewal_hypotheses import renewal_scenarios
 from carew_udfs.models.phm.kaplan_meier import survival_curves
 from carew_udfs.models.poisson import category_rates as cells
 from carew_udfs.records.contract import Parameters
 from carew_udfs.records.histories import DAYS_PER_YEAR, Horizon, Records
-from scipy import special
 
 from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.engine.user_tables import UserTable
@@ -95,24 +92,11 @@ def intensity(call: Call) -> Result:
 
 
 def mailhot_profile(call: Call) -> Result:
-    rows = []
-    for stratum, own, records in _strata(call, "mailhot"):
-        estimates, covariance = np.array(own["log_estimates"]), np.array(own["covariance"])
-        profile = Profile(mailhot.likelihood(records, own["variant"]), estimates, covariance)
-        gradient = profile.likelihood(estimates)[1]
-        if gradient @ covariance @ gradient > 1e-4:
-            raise InputError(
-                "The model was not fitted on these pipes and failures. Pass those that it was."
-            )
-        for index, term in enumerate(mailhot.names_of(own["variant"])):
-            row: dict[str, Any] = {"stratum": stratum, "term": term, "p_value": None}
-            for name, side in (("ci_low", -1), ("ci_high", 1)):
-                limit = profile.limit(index, side)
-                row[name] = None if limit is None else np.exp(limit)
-            if term.startswith("p_"):
-                row["p_value"] = special.chdtrc(1, profile.deviance(index, 0))
-            rows.append(row | {"estimate": np.exp(estimates[index])})
-    return rows
+    return [
+        row | {"stratum": name}
+        for name, parameters, records in _strata(call, "mailhot")
+        for row in profile_intervals(parameters, records)
+    ]
 
 
 def markov_grades(call: Call) -> Result:
@@ -146,7 +130,14 @@ def markov_scenarios(call: Call) -> Result:
     is_target = np.ones(len(records), bool)
     if call.targets is not None:
         ids = UserTable("targets", call.targets).ids("pipe_id")
-        is_target = pc.is_in(formatted.inventory.pipe_ids, ids).to_numpy()[stays]
+        numbers = formatted.inventory.numbers(ids)
+        if numbers.null_count:
+            first = str(ids.filter(numbers.is_null())[0])
+            call.warn(
+                f'{numbers.null_count:,} of the targets are no pipes, such as "{first}". '
+                + suggestion(first, formatted.inventory.pipe_ids.to_pylist())
+            )
+        is_target = np.isin(records.pipes, numbers.drop_null().to_numpy())
     rates = np.take(call.renewal_rate, np.arange(call.years), mode="clip")
     found = renewal_scenarios(records.km, horizon.origins, kept, as_new, is_target, rates)
     note = None

@@ -15,7 +15,7 @@ from carew_sql.engine.user_tables import UserTable
 from carew_sql.failures.fit_notes import fit_notes
 from carew_sql.failures.formatted_records import FormattedRecords, Window
 from carew_sql.failures.inventory import INPUT_TABLES, Inventory
-from carew_sql.failures.models import model_named, model_options
+from carew_sql.failures.models import further_tables, model_named, model_options
 
 FORMAT_VERSION = 1
 
@@ -104,9 +104,13 @@ class SavedModel:
         window = Window(first, last, tuple(arguments["missing_years"]))
         return cls(model, fitted, window, arguments, row)
 
-    def formatted(self, call: Call) -> FormattedRecords:
+    def formatted(self, call: Call, refits: bool = False) -> FormattedRecords:
         """The call's pipes, failures and other tables, as the model's record window shows them."""
         tables = call.given(*INPUT_TABLES)
+        read = further_tables(self.model) if refits else self.model.forecast_tables
+        for name in INPUT_TABLES:
+            if tables.get(name) is not None and name not in ("pipes", "failures", *read):
+                call.warn(f"This {self.model.name} model does not use the {name} table here.")
         inventory = Inventory.of(failure_type=self.arguments["failure_type"], **tables)
         return FormattedRecords(inventory, self.window).require_whole_window()
 

@@ -32,8 +32,8 @@ def repairs_of(call: Call) -> tuple[Repairs, Bools]:
     )
 
     hours = _hours_by_diameter(call, links["diameter_mm"])
-    if "repair_hours" in table:
-        own = _repair_hours(table, may_be_null=True)
+    if "repair_hours" in table or "repair_p99_hours" in table:
+        own = _repair_hours(table, usual_mean=hours[rows, 0])
         hours[rows] = np.where(np.isnan(own), hours[rows], own)
     return Repairs(np.where(is_assumed, usual, rates), *hours.T), is_assumed
 
@@ -54,11 +54,19 @@ def _hours_by_diameter(call: Call, diameter_mm: Floats) -> Floats:
     return bands[band, 1:]
 
 
-def _repair_hours(table: UserTable, may_be_null: bool = False) -> Floats:
-    """The mean, and the 99 % point. That is three times the mean where it is not given."""
-    mean = table.amounts("repair_hours", may_be_null)
-    p99 = table.optional("repair_p99_hours").amounts("repair_p99_hours", may_be_null=True)
-    p99 = np.where(np.isnan(p99) | np.isnan(mean), 3 * mean, p99)
+def _repair_hours(table: UserTable, usual_mean: Floats | None = None) -> Floats:
+    """Each row's mean and 99 % point, which is three times the mean where it is not given. With
+    `usual_mean`, a row may give only that point, or neither, and is then NaN."""
+    table = (
+        table.with_optional("repair_hours", "repair_p99_hours")
+        if usual_mean is not None
+        else table.optional("repair_p99_hours")
+    )
+    mean = table.amounts("repair_hours", may_be_null=usual_mean is not None)
+    p99 = table.amounts("repair_p99_hours", may_be_null=True)
+    if usual_mean is not None:
+        mean = np.where(np.isnan(mean) & ~np.isnan(p99), usual_mean, mean)
+    p99 = np.where(np.isnan(p99), 3 * mean, p99)
     if ((p99 <= mean) | (p99 >= LARGEST_P99_RATIO * mean)).any():
         raise InputError(
             f"In the {table.role} table, repair_hours must be above 0, and repair_p99_hours "

@@ -18,6 +18,7 @@ from carew_sql.planning.planning_tables import (
     repair_costs_of,
     run_sql,
     this_year,
+    warn_of_unknown_materials,
     year_from,
 )
 
@@ -76,11 +77,14 @@ def criteria_of(call: Call) -> Criteria:
         "discount_rate": call.discount_rate,
         "has_road_works": call.road_works is not None,
     }
+    methods = methods_of(call.methods)
+    if call.methods is not None:
+        warn_of_unknown_materials(call, "methods", methods["materials"], assets.filled["material"])
     table = run_sql(
         "pipe_criteria",
         planned_pipes=pipes.filter(~np.isnan(rates)),
-        methods=methods_of(call.methods),
-        repair_costs=repair_costs_of(call.repair_costs),
+        methods=methods,
+        repair_costs=_repair_costs(call),
         marks=marks,
         pipe_attributes=attributes,
         road_works=_road_works(call, assets, projects, first_year),
@@ -90,9 +94,47 @@ def criteria_of(call: Call) -> Criteria:
         raise InputError(
             "No method suits any pipe. Check from_diameter_mm and materials in the methods table."
         )
+    _warn_of_idle_marks(call, marks, attributes, methods)
     valued = _valued(call, UserTable("criteria", table))
     first_day = start or date(first_year, 1, 1)
     return Criteria(assets, first_year, first_day, projects, table, *valued)
+
+
+def _repair_costs(call: Call) -> pa.Table:
+    """Customers count only through the hours of a repair, so with them none may be missing."""
+    own, usual = repair_costs_of(call.repair_costs), repair_costs_of(None)
+    if call.customers is None or not own["interruption_hours"].null_count:
+        return own
+    call.warn(
+        "Where repair_costs has no interruption_hours, the customers are taken to be without water "
+        "for the hours in default_repair_costs()."
+    )
+    starts = np.union1d(own["from_diameter_mm"], usual["from_diameter_mm"])
+    own, usual = (
+        table.take(np.searchsorted(table["from_diameter_mm"], starts, "right") - 1)
+        for table in (own, usual)
+    )
+    hours = pc.coalesce(own["interruption_hours"], usual["interruption_hours"])
+    return pa.table(
+        {"from_diameter_mm": starts, "repair_cost": own["repair_cost"], "interruption_hours": hours}
+    )
+
+
+def _warn_of_idle_marks(
+    call: Call, marks: pa.Table, attributes: pa.Table, methods: pa.Table
+) -> None:
+    """Of each value in the marks that no pipe, or no method, has."""
+    known = {"method": _folded(methods["method"]).unique().to_pylist()}
+    for row in attributes.drop_null().group_by(["attribute", "value"]).aggregate([]).to_pylist():
+        known.setdefault(row["attribute"], []).append(row["value"])
+    for side in ("", "other_"):
+        pairs = marks.select([f"{side}attribute", f"{side}value"]).drop_null().to_pylist()
+        for attribute, value in dict.fromkeys(tuple(pair.values()) for pair in pairs):
+            if value not in (values := sorted(known.get(attribute, []))):
+                call.warn(
+                    f'The marks table has the {attribute} "{value}", which matches nothing. '
+                    f"{suggestion(value, values)}"
+                )
 
 
 def _valued(call: Call, table: UserTable) -> tuple[Floats, Bools, Floats]:

@@ -1,5 +1,6 @@
 """The tables that planning reads, checked and typed, with their defaults."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
@@ -8,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from carew_udfs.arrays import Floats, Ints
-from carew_udfs.errors import InputError
+from carew_udfs.errors import InputError, suggestion
 
 from carew_sql.engine.bridge.macros import query_of
+from carew_sql.engine.call import Call
 from carew_sql.engine.database import scratch_database
 from carew_sql.engine.sql_files import Builder
 from carew_sql.engine.user_tables import UserTable
@@ -131,6 +133,19 @@ def methods_of(methods: pa.Table | None) -> pa.Table:
         }
     )
     return distinct_by(typed, "methods", "method", "materials", "from_diameter_mm")
+
+
+def warn_of_unknown_materials(
+    call: Call, role: str, named: pa.ChunkedArray, of_pipes: pa.ChunkedArray
+) -> None:
+    """Of each row of a small table that is only for materials which no pipe has."""
+    known = sorted(pc.utf8_upper(of_pipes).unique().drop_null().to_pylist())
+    for listed in named.unique().drop_null().to_pylist():
+        if set(known).isdisjoint(re.split(r"\s*[,;]\s*", listed.strip().upper())):
+            call.warn(
+                f'The {role} table has a row for "{listed}", and no pipe is of that material. '
+                f"{suggestion(listed, known)}"
+            )
 
 
 def repair_costs_of(repair_costs: pa.Table | None) -> pa.Table:

@@ -9,10 +9,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from carew_udfs.arrays import Floats, Ints, sum_by
+from carew_udfs.arrays import Floats, sum_by
 from carew_udfs.errors import InputError
+from carew_udfs.planning.economic_year import economic_wait
 from carew_udfs.planning.knapsack import Knapsack
-from carew_udfs.planning.programme import NOT_CHOSEN, Candidates, Policy, Unaffordable, in_order
+from carew_udfs.planning.programme import (
+    NOT_CHOSEN,
+    Candidates,
+    Policy,
+    Unaffordable,
+    apportioned,
+    in_order,
+)
 
 from carew_sql.engine.call import Call, Result
 from carew_sql.engine.user_tables import UserTable
@@ -21,21 +29,18 @@ from carew_sql.planning.criteria import Criteria, criteria_of
 from carew_sql.planning.declarations.programmes import POLICY
 
 AVOIDED = ("failures", "interruptions", "repair_cost", "customer_hours", "unsupplied_m3")
-LATEST_ECONOMIC_YEARS = 200
 
 
 def rehabilitation_criteria(call: Call) -> Result:
     found = criteria_of(call)
-    # Shamir and Howard: waiting pays until a year's avoided risk exceeds a year's cost of the work.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = found["cost"] / found.benefit
-        wait = np.where(ratio <= 1, 0, np.ceil(np.log(ratio) / np.log1p(call.failure_growth)))
+    wait = economic_wait(found["cost"], found.benefit, call.failure_growth)
     return dict(zip(found.table.column_names, found.table.columns, strict=True)) | {
         "pipe_id": found.assets.inventory.pipe_ids.take(found.pipe),
         "risk_per_year": found.risk_per_year,
         "is_risk_estimated": found.is_risk_estimated,
         "benefit": found.benefit,
-        "economic_year": np.where(wait <= LATEST_ECONOMIC_YEARS, found.first_year + wait, np.nan),
+        "economic_year": found.first_year + wait,
+        "notes": None,
     }
 
 
@@ -116,7 +121,7 @@ class Planner:
             "pipe_id": criteria.assets.inventory.pipe_ids.take(pipes),
             "year": criteria.first_year + years[rows],
             "method": criteria.table["method"].take(rows),
-            "cost": cost + _shares(self.call.project_cost, cost, jobs),
+            "cost": cost + apportioned(self.call.project_cost, cost, jobs),
             "project": np.array(levels, object)[codes.clip(max=len(levels) - 1)],
             "project_count": len(np.unique(jobs)),
             "length_m": criteria["length_m"][rows],
@@ -129,14 +134,6 @@ class Planner:
             f"{name}_avoided_per_year": reduction * criteria[f"{name}_per_year"][rows]
             for name in AVOIDED
         }
-
-
-def _shares(amount: float, costs: Floats, jobs: Ints) -> Floats:
-    """`amount` for each job, in whole units and in proportion to cost; the first takes the rest."""
-    count = len(np.unique(jobs))
-    shares = np.floor(amount * costs / sum_by(jobs, costs, count)[jobs])
-    shares[np.searchsorted(jobs, np.arange(count))] += amount - sum_by(jobs, shares, count)
-    return np.asarray(shares)
 
 
 def programme(call: Call) -> Result:

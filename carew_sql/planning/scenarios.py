@@ -12,6 +12,7 @@ from carew_udfs.records.contract import Model
 from carew_udfs.records.histories import Horizon, Records
 
 from carew_sql.engine.call import Call, Result, stacked
+from carew_sql.engine.user_tables import UserTable
 from carew_sql.failures.saved_model import SavedModel
 from carew_sql.planning.lifetimes import curves_of
 from carew_sql.planning.planning_tables import (
@@ -19,6 +20,7 @@ from carew_sql.planning.planning_tables import (
     methods_of,
     repair_costs_of,
     run_sql,
+    warn_of_unknown_materials,
 )
 
 AGEING_MODELS = ("nhpp", "markov", "poisson")  # their forecasts owe nothing to feedback
@@ -86,6 +88,10 @@ def renewal_scenarios(call: Call) -> Result:
         )
     )
     materials = records.category("material")
+    for role, column in (("lifetimes", "material"), ("methods", "materials")):
+        if (table := call.values[role]) is not None:
+            named = UserTable(role, table).optional(column).text(column)
+            warn_of_unknown_materials(call, role, named, pa.chunked_array([materials.levels]))
     codes = np.append(materials.codes, [materials.levels.index(material)] * call.years)
     curves = curves_of(call.lifetimes, Category(codes, materials.levels))
     mains = Mains(

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from carew_udfs.arrays import Columns, Floats, blocks
-from carew_udfs.planning.iron import Iron
+from carew_udfs.arrays import Columns, blocks
+from carew_udfs.planning.iron import MODES, lives_of, safety_at
 
 from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.planning.iron_mains import IronMains, iron_mains_of
 from carew_sql.planning.planning_tables import methods_of, run_sql
 
 BLOCK = 2048
-MODES = ("burst", "crush", "bending", "perforation")
 
 
 def utilnets_inputs(call: Call) -> Result:
@@ -25,19 +24,9 @@ def utilnets_inputs(call: Call) -> Result:
     )
 
 
-def _safety(iron: Iron, ages: Floats) -> Columns:
-    outer, inner = iron.pits(ages)
-    wall = (iron.wall_mm - outer - inner).clip(0)
-    usage = iron.usage(wall) | {"perforation": (outer + inner) / iron.wall_mm}
-    factors = {f"{mode}_safety_factor": 1 / usage[mode].clip(1e-6) for mode in MODES}
-    return (
-        {"outer_pit_mm": outer, "inner_pit_mm": inner, "wall_left_mm": wall} | iron.loads | factors
-    )
-
-
 def utilnets_safety(call: Call) -> Result:
     mains = iron_mains_of(call)
-    return {"pipe_id": mains.ids, "year": mains.first_year, **_safety(mains.iron(), mains.ages)}
+    return {"pipe_id": mains.ids, "year": mains.first_year, **safety_at(mains.iron(), mains.ages)}
 
 
 def utilnets_survival(call: Call) -> Result:
@@ -52,14 +41,6 @@ def utilnets_survival(call: Call) -> Result:
         }
         for age in call.age_years or range(0, 201, 10)
     )
-
-
-def _lives(iron: Iron, ages: Floats, years: float, threshold: float) -> Columns:
-    return {
-        "median_life_years": iron.life(0.5),
-        "life": iron.life(threshold),
-        "expected_failures": (iron.hazard(ages + years) - iron.hazard(ages)).clip(0),
-    }
 
 
 def _work(mains: IronMains, methods: pa.Table | None, is_sound: Any) -> Columns:
@@ -81,10 +62,10 @@ def utilnets(call: Call) -> Result:
     mains = iron_mains_of(call)
     iron = mains.iron()
     lives = stacked(
-        _lives(iron[rows], mains.ages[rows], call.years, call.threshold)
+        lives_of(iron[rows], mains.ages[rows], call.years, call.threshold)
         for rows in blocks(len(mains.ages), BLOCK)
     )
-    safety = _safety(iron, mains.ages)
+    safety = safety_at(iron, mains.ages)
     factors = np.array([safety[f"{mode}_safety_factor"] for mode in MODES])
     rate = lives["expected_failures"] / call.years / (iron.length_m / 1000)
 

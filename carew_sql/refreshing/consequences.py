@@ -1,6 +1,5 @@
-"""The hydraulic step of a refresh. It calls the same SQL functions that an analyst would."""
+"""The hydraulic steps of a refresh. They call the same SQL functions that an analyst would."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +8,34 @@ from carew_udfs.errors import InputError
 
 from carew_sql.config.sections import Network
 from carew_sql.engine.identifiers import plain_ids
+from carew_sql.engine.sql_files import query as query_of
 from carew_sql.loading.cleaning import Cleaned
+from carew_sql.refreshing.defaults import given_tables
 from carew_sql.refreshing.statements import execute, named
-from carew_sql.refreshing.steps import Steps
+from carew_sql.refreshing.steps import Declaration, Work
 
 SETTINGS = {"minimum_pressure_m", "required_pressure_m", "at_hour", "elevated_nodes"}
+DOUBTS = {
+    "pipe_not_in_model": (
+        "Pipes that are not in the hydraulic model: {}. See mart.network_mismatches."
+    ),
+    "link_not_in_inventory": (
+        "Pipes of the model that are not in the inventory, and take the mean failure "
+        "rate: {}. See mart.network_mismatches."
+    ),
+    "junction_cut_off": "Junctions that get no water even when all is intact: {}.",
+    "idle_pump": (
+        "Pumps that are on but deliver nothing when all is intact: {}, such as {}. EPANET "
+        "can stall a constant-power pump, which distorts results. Give it a head curve."
+    ),
+    "unbalanced_closure": (
+        "Closures that could not be balanced, and whose consequence is unknown: {}."
+    ),
+    "huge_segment": (
+        "Links in valve segments that each hold over a fifth of the network: {}. If valves "
+        "are missing, consequences are overstated."
+    ),
+}
 
 
 def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
@@ -60,6 +82,12 @@ def read_network(cleaned: Cleaned, network: Network, folder: Path) -> None:
     execute(
         connection, f"create table segments as from valve_segments({named(valves)}) {limit}", valves
     )
+    if not _has_valves(cleaned, network):
+        connection.execute("create table segment_sweep as from segment_criticality() limit 0")
+    column = "link_id" if "link_id" in cleaned.sources["pipes"].values else "null::varchar"
+    connection.execute(
+        f"create view mapped_links as select pipe_id, {column} as link_id from pipes"
+    )
 
 
 def _valves(cleaned: Cleaned) -> dict[str, Any]:
@@ -70,91 +98,76 @@ def _has_valves(cleaned: Cleaned, network: Network) -> bool:
     return "valves" in cleaned.sources or network.own_valves
 
 
-@dataclass
-class Consequences:
-    """Makes the tables that the mart reads."""
+def _sweep(work: Work, table: str, function: str, tables: dict[str, Any]) -> None:
+    assert work.config.network is not None
+    work.progress(f"Running {function}")
+    arguments = work.config.network.model_dump(include={*SETTINGS, "engine", "scheduler"}) | tables
+    query = f"create table {table} as from {function}({named(arguments)})"
+    execute(work.cleaned.connection, query, arguments)
 
-    cleaned: Cleaned
-    network: Network
-    steps: Steps
 
-    def run(self) -> None:
-        cleaned, connection = self.cleaned, self.cleaned.connection
-        column = "link_id" if "link_id" in cleaned.sources["pipes"].values else "null::varchar"
-        connection.execute(
-            f"create view mapped_links as select pipe_id, {column} as link_id from pipes"
-        )
-        cleaned.builder.build("failure_rates")
-        self._require_matches()
-        repairs, weights = (
-            {name: name} if name in cleaned.sources else {}
-            for name in ("repair_times", "node_weights")
-        )
-        execute(connection, f"create table outages as from link_outages({named(repairs)})", repairs)
-        self._sweep("link_sweep", "link_criticality", {})
-        if _has_valves(cleaned, self.network):
-            self._sweep("segment_sweep", "segment_criticality", _valves(cleaned))
-        else:
-            connection.execute("create table segment_sweep as from segment_criticality() limit 0")
-        self._sweep(
-            "node_sweep", "failnet_nodes", {"failure_rates": "failure_rates"} | repairs | weights
-        )
-        with self.steps.timed("link_criticality") as step:
-            step.warnings = self._warnings()
+def _close_links(work: Work) -> None:
+    _sweep(work, "link_sweep", "link_criticality", {})
 
-    def _sweep(self, name: str, function: str, tables: dict[str, Any]) -> None:
-        connection = self.cleaned.connection
-        arguments = self.network.model_dump(include={*SETTINGS, "engine"}) | tables
-        contents = [
-            execute(connection, f"from {table}") for table in ("network", *tables.values()) if table
-        ]
 
-        def sweep(warnings: list[str]) -> None:
-            self.steps.progress(f"Running {function}")
-            every = arguments | {"scheduler": self.network.scheduler}
-            execute(connection, f"create table {name} as from {function}({named(every)})", every)
+def _close_segments(work: Work) -> None:
+    _sweep(work, "segment_sweep", "segment_criticality", _valves(work.cleaned))
 
-        self.steps.run(function, [arguments, contents], connection, sweep)
 
-    def _require_matches(self) -> None:
-        if execute(self.cleaned.connection, "from failure_rates limit 1"):
-            return
-        [(ours, theirs)] = execute(
-            self.cleaned.connection,
-            "select (select min(wanted_link_id) from pipe_links), (select min(link_id) from links)",
-        )
-        raise InputError(
-            f'No pipe matches a pipe of {self.network.source.name}: their ids are like "{ours}" '
-            f"and the model's like \"{theirs}\". Map the column with the model's ids as link_id "
-            "under [pipes.columns]."
-        )
+def _judge_nodes(work: Work) -> None:
+    cleaned = work.cleaned
+    _require_matches(cleaned)
+    repairs = given_tables(cleaned, "repair_times")
+    query = f"create table outages as from link_outages({named(repairs)})"
+    execute(cleaned.connection, query, repairs)
+    _sweep(work, "node_sweep", "failnet_nodes", repairs | given_tables(cleaned, "node_weights"))
 
-    def _warnings(self) -> list[str]:
-        counts = {
-            "pipe_links where link_id is null": (
-                "Pipes that are not in the hydraulic model: {}. See mart.network_mismatches."
-            ),
-            "links anti join failure_rates using (link_id) where length_m is not null": (
-                "Pipes of the model that are not in the inventory, and take the mean failure "
-                "rate: {}. See mart.network_mismatches."
-            ),
-            "nodes where is_cut_off": "Junctions that get no water even when all is intact: {}.",
-            "idle_pumps": (
-                "Pumps that are on but deliver nothing when all is intact: {}, such as {}. EPANET "
-                "can stall a constant-power pump, which distorts results. Give it a head curve."
-            ),
-            "link_sweep where not converged": (
-                "Closures that could not be balanced, and whose consequence is unknown: {}."
-            ),
-            "segments where link_id is not null and segment_id in (select segment_id "
-            "from segment_sweep where link_count > (select 50 + count(*) / 5 from links))": (
-                "Links in valve segments that each hold over a fifth of the network: {}. If valves "
-                "are missing, consequences are overstated."
-            ),
-        }
-        warnings = []
-        for rows, sentence in counts.items():
-            query = f"select count(*), min(#1) from {rows}"
-            [(count, first_id)] = execute(self.cleaned.connection, query)
-            warnings += [sentence.format(f"{count:,}", first_id)] * (count > 0)
-        return warnings
+
+def _require_matches(cleaned: Cleaned) -> None:
+    if execute(cleaned.connection, "from failure_rates limit 1"):
+        return
+    [(name, ours, theirs)] = execute(
+        cleaned.connection,
+        "select name, (select min(wanted_link_id) from pipe_links), "
+        "(select min(link_id) from links) from network",
+    )
+    raise InputError(
+        f'No pipe matches a pipe of {name}: their ids are like "{ours}" '
+        f"and the model's like \"{theirs}\". Map the column with the model's ids as link_id "
+        "under [pipes.columns]."
+    )
+
+
+def network_warnings(cleaned: Cleaned) -> list[str]:
+    """The doubts about the sweeps' results, in words."""
+    found = execute(cleaned.connection, query_of("network_doubts"))
+    return [DOUBTS[doubt].format(f"{count:,}", first_id) for doubt, count, first_id in found]
+
+
+SOLVING = {"network": {*SETTINGS, "engine"}}
+SWEEPS = (
+    Declaration(
+        "link_criticality",
+        _close_links,
+        SOLVING,
+        reads="network",
+        writes="link_sweep",
+        applies=lambda config: config.network,
+    ),
+    Declaration(
+        "segment_criticality",
+        _close_segments,
+        SOLVING,
+        reads="network valves",
+        writes="segment_sweep",
+        applies=lambda config: config.network and (config.valves or config.network.own_valves),
+    ),
+    Declaration(
+        "failnet_nodes",
+        _judge_nodes,
+        SOLVING,
+        reads="network failure_rates repair_times node_weights",
+        writes="outages node_sweep",
+        applies=lambda config: config.network,
+    ),
+)

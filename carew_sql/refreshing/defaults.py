@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from carew_sql.catalogue.functions import PUBLIC
 from carew_sql.config.sections import Config, Network, Plan, Utilnets
+from carew_sql.failures.models import model_named
 from carew_sql.loading.cleaning import Cleaned
 
 Arguments = dict[str, Any]
@@ -15,14 +16,17 @@ FIXED_DEMAND = ("relnet_", "capacity_", "relining_")
 COLUMNS = pa.schema(dict.fromkeys(("function_name", "argument", "value"), pa.string()))
 
 
-def _tables(cleaned: Cleaned, *names: str) -> Arguments:
+def given_tables(cleaned: Cleaned, *names: str) -> Arguments:
     return {name: name for name in names if name in cleaned.sources}
 
 
-def plan_arguments(cleaned: Cleaned, plan: Plan) -> dict[str, Arguments]:
+def plan_arguments(cleaned: Cleaned, config: Config, plan: Plan) -> dict[str, Arguments]:
     """By function."""
-    costs, has_streets = _tables(cleaned, "methods", "repair_costs"), "street" in cleaned.covariates
-    criteria = costs | _tables(cleaned, "marks", "road_works")
+    costs, has_streets = (
+        given_tables(cleaned, "methods", "repair_costs"),
+        "street" in cleaned.covariates,
+    )
+    criteria = costs | given_tables(cleaned, "marks", "road_works")
     criteria |= plan.model_dump(include={"years", "first_year", "discount_rate"})
     criteria["project_by"] = plan.project_by or ("street" if has_streets else None)
     criteria["weights"] = plan.weights or None
@@ -30,9 +34,11 @@ def plan_arguments(cleaned: Cleaned, plan: Plan) -> dict[str, Arguments]:
         criteria["customers"] = "known_customers"
     if "mart.pipe_risks" in cleaned.builder.built:
         criteria["risks"] = "mart.pipe_risks"
-    programme = criteria | _tables(cleaned, "constraints", "failures")
+    programme = criteria | given_tables(cleaned, "constraints", "failures")
     programme["project_cost"] = plan.project_cost
-    ahead = costs | _tables(cleaned, "lifetimes", "yearly") | {"years": plan.scenario_years}
+    ahead = costs | given_tables(cleaned, "lifetimes") | {"years": plan.scenario_years}
+    if "yearly" in model_named(config.forecast.model).forecast_tables:
+        ahead |= given_tables(cleaned, "yearly")
     return {
         "rehabilitation_criteria": criteria,
         "programme": programme,
@@ -43,7 +49,7 @@ def plan_arguments(cleaned: Cleaned, plan: Plan) -> dict[str, Arguments]:
 
 def iron_arguments(cleaned: Cleaned, utilnets: Utilnets, plan: Plan | None) -> Arguments:
     budget = plan and sum(plan.annual_budget) / len(plan.annual_budget)
-    tables = _tables(cleaned, "iron_rules", "iron_parameters", "methods")
+    tables = given_tables(cleaned, "iron_rules", "iron_parameters", "methods")
     return (
         utilnets.model_dump()
         | tables
@@ -56,13 +62,13 @@ def _network_arguments(cleaned: Cleaned, network: Network, function: str) -> Arg
     keys = {"at_hour", "elevated_nodes", "engine"}
     if not function.startswith(FIXED_DEMAND):
         keys |= {"minimum_pressure_m", "required_pressure_m"}
-    tables = _tables(cleaned, "valves", "node_weights", "repair_times")
+    tables = given_tables(cleaned, "valves", "node_weights", "repair_times")
     return network.model_dump(include=keys, exclude_defaults=True) | tables
 
 
 def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
     """One row per function and argument, with its value as JSON."""
-    planned, rows = plan_arguments(cleaned, config.plan) if config.plan else {}, []
+    planned, rows = plan_arguments(cleaned, config, config.plan) if config.plan else {}, []
     for function in PUBLIC.values():
         given = planned.get(function.name, {})
         if config.utilnets and function.name.startswith("utilnets"):

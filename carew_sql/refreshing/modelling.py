@@ -10,9 +10,11 @@ from carew_udfs.records.contract import Model
 from carew_udfs.validation.backtesting import RULES
 
 from carew_sql.config.sections import Forecast
+from carew_sql.engine.declarations import sql_literal
 from carew_sql.failures.models import default_strata, further_tables, model_named, model_options
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.refreshing.statements import execute, named
+from carew_sql.refreshing.steps import Declaration
 
 COMPARED = ("poisson", "phm", "nhpp", "iwarp", "leyp")
 # The tables that every model adds its rows to. `limit 0` gives their columns and runs nothing.
@@ -39,6 +41,11 @@ def chosen_models(forecast: Forecast) -> list[Model]:
     return models
 
 
+def _as_sql(function: str, arguments: dict[str, Any]) -> str:
+    given = ", ".join(f"{name} := {sql_literal(value)}" for name, value in arguments.items())
+    return f"from {function}({given})"
+
+
 @dataclass
 class Modelling:
     """Makes the tables that the mart reads. Only the selected model's forecast must succeed."""
@@ -50,6 +57,7 @@ class Modelling:
     def run(self, progress: Callable[[str], None]) -> None:
         for name, columns in SHARED_RESULTS.items():
             self._execute(f"create table {name} as {columns} limit 0")
+        self._execute("create table calls (model varchar, purpose varchar, sql varchar)")
         test_years, mapped = self._test_years(), self._usable_covariates()
         for position, model in enumerate(chosen_models(self.forecast)):
             progress(f"Fitting {model.name}")
@@ -65,7 +73,7 @@ class Modelling:
                 self.warnings.append(f"{model.name} is left out of the comparison. {error}")
                 continue
             if is_selected:
-                self._explain_and_total(mapped)
+                self._explain_and_total(model, mapped)
             if test_years:
                 progress(f"Backtesting {model.name}")
                 try:
@@ -142,23 +150,27 @@ class Modelling:
             f"create or replace temporary table fit as from fit_{model.name}({named(arguments)})"
         )
         self._execute(query, arguments)
+        self._record(model, "fit", _as_sql(f"fit_{model.name}", arguments))
 
-    @property
-    def _period(self) -> dict[str, Any]:
+    def _record(self, model: Model, purpose: str, call: str) -> None:
+        """Keep a query by which an analyst can repeat the call, for meta.calls."""
+        self._execute("insert into calls values (?, ?, ?)", [model.name, purpose, call])
+
+    def _period(self, model: Model) -> dict[str, Any]:
         """A yearly series may run on into the forecast. Later weather is not taken as known."""
-        yearly = "yearly" if "yearly" in self.cleaned.sources else None
-        return {"years": self.forecast.years, "yearly": yearly}
+        is_read = "yearly" in self.cleaned.sources and "yearly" in model.forecast_tables
+        return {"years": self.forecast.years, "yearly": "yearly" if is_read else None}
 
     def _forecast(self, model: Model, is_selected: bool) -> None:
         self._execute(
             "insert into forecasts select $model, $is_selected, * from forecast('fit', "
-            f"{named(self._period)})",
-            self._period | {"model": model.name, "is_selected": is_selected},
+            f"{named(self._period(model))})",
+            self._period(model) | {"model": model.name, "is_selected": is_selected},
         )
         self._execute("insert into fits select *, ? from fit", [is_selected])
         self._execute("insert into terms select ?, * from coefficients('fit')", [model.name])
 
-    def _explain_and_total(self, mapped: list[str]) -> None:
+    def _explain_and_total(self, model: Model, mapped: list[str]) -> None:
         if not self._execute("from forecasts limit 1"):
             raise InputError(
                 "No pipe is in service after the records. Check the column removed_on."
@@ -172,7 +184,7 @@ class Modelling:
             "group_totals": ("forecast_totals", {"group_by": groups}),
         }
         for table, (function, own) in calls.items():
-            arguments = self._period | own
+            arguments = self._period(model) | own
             query = f"create table {table} as from {function}('fit', {named(arguments)})"
             self._execute(query, arguments)
 
@@ -186,6 +198,18 @@ class Modelling:
             "where model = $model or (model in $rules and model not in (select model from scores))",
             arguments | {"model": model.name, "is_selected": is_selected, "rules": rules},
         )
+        self._record(model, "backtest", _as_sql("backtest", {"model": model.name} | arguments))
 
     def _execute(self, query: str, parameters: Any = None) -> list[tuple[Any, ...]]:
         return execute(self.cleaned.connection, query, parameters)
+
+
+MODELLING = Declaration(
+    "modelling",
+    lambda work: Modelling(work.cleaned, work.config.forecast, work.warnings).run(work.progress),
+    settings={"forecast": True, "pipes": {"columns"}},
+    reads="pipes failures unmatched_failures weather yearly record_window",
+    writes=(
+        "fits terms forecasts scores pipe_reasons period_totals network_totals group_totals calls"
+    ),
+)

@@ -7,11 +7,12 @@ from typing import Any
 
 from carew_udfs.errors import FitError
 
-from carew_sql.config.sections import Plan, Utilnets
+from carew_sql.config.sections import Config, Plan, Utilnets
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.planning.planning_tables import USUAL_DIAMETER_MM
 from carew_sql.refreshing.defaults import iron_arguments, plan_arguments
 from carew_sql.refreshing.statements import execute, named
+from carew_sql.refreshing.steps import Declaration, Work
 
 BUDGET_FACTORS = [0.25, 0.5, 2, 4]
 CURVE_GAP = 0.005
@@ -25,8 +26,10 @@ class Decisions:
     warnings: list[str]
     progress: Callable[[str], None]
 
-    def plan(self, plan: Plan) -> None:
-        connection, given = self.cleaned.connection, plan_arguments(self.cleaned, plan)
+    def plan(self, config: Config) -> None:
+        plan = config.plan
+        assert plan is not None
+        connection, given = self.cleaned.connection, plan_arguments(self.cleaned, config, plan)
         shared, arguments = given["rehabilitation_criteria"], given["programme"]
         arguments |= {"annual_budget": plan.annual_budget}
         self._warn_of_unknown_customers()
@@ -57,8 +60,8 @@ class Decisions:
             return {}
         return {"failure_growth": execute(connection, GROWTH)[0][0]}
 
-    def iron(self, utilnets: Utilnets, plan: Plan | None) -> None:
-        if not self.cleaned.has_laying_dates:
+    def iron(self, utilnets: Utilnets | None, plan: Plan | None) -> None:
+        if utilnets is None or not self.cleaned.has_laying_dates:
             return
         self.progress("Running UtilNets")
         # What the cleaning filled in must count against the confidence.
@@ -136,6 +139,29 @@ class Decisions:
             )
 
 
+def _decisions(work: Work) -> Decisions:
+    return Decisions(work.cleaned, work.warnings, work.progress)
+
+
+DECISIONS = (
+    Declaration(
+        "planning",
+        lambda work: _decisions(work).plan(work.config),
+        settings={"plan": True, "pipes": {"columns"}},
+        reads="pipes failures yearly fits mart.pipe_forecasts mart.pipe_risks customers "
+        "known_customers methods repair_costs marks constraints road_works lifetimes",
+        writes="chosen benefits scenarios appraised",
+        applies=lambda config: config.plan,
+    ),
+    Declaration(
+        "utilnets",
+        lambda work: _decisions(work).iron(work.config.utilnets, work.config.plan),
+        settings={"utilnets": True, "plan": {"annual_budget", "first_year"}},
+        reads="pipes checked_pipes failures record_window methods iron_rules iron_parameters",
+        writes="lives",
+        applies=lambda config: config.utilnets,
+    ),
+)
 YEARLY_FAILURES = """
     select
         (select sum(failure_rate_per_km_year * length_m / 1000) from lives

@@ -14,17 +14,17 @@ from carew_sql.loading.cleaning import VIEWS, Cleaned, load_and_clean
 from carew_sql.loading.files.raw_table import file_digest
 from carew_sql.loading.files.stamps import Stamp
 from carew_sql.refreshing.atomic_swap import Site
-from carew_sql.refreshing.consequences import Consequences, read_network
+from carew_sql.refreshing.consequences import SWEEPS, network_warnings, read_network
 from carew_sql.refreshing.defaults import defaults_of
-from carew_sql.refreshing.modelling import Modelling
-from carew_sql.refreshing.planning import Decisions
+from carew_sql.refreshing.modelling import MODELLING
+from carew_sql.refreshing.planning import DECISIONS
 from carew_sql.refreshing.runs import LastRun, Run
 from carew_sql.refreshing.source_changes import Earlier, require_plausible_changes
 from carew_sql.refreshing.steps import Steps
 from carew_sql.refreshing.storing import Results, our_objects
 from carew_sql.refreshing.summary import Rows, Summary
 
-MODELLED = {"pipes", "failures", "weather", "yearly", "lookups", "materials", "forecast"}
+STEPS = (MODELLING, *SWEEPS, *DECISIONS)
 NO_HISTORY = pa.schema(
     {"pipe_id": pa.string(), "period_from": pa.date32(), "period_to": pa.date32()}
     | {"model": pa.string(), "failure_rate_per_km_year": pa.float64()}
@@ -60,13 +60,13 @@ def build_results(
         cleaned.builder.register(
             "about", pa.table(about, pa.schema(dict.fromkeys(about, "string")))
         )
-        digests = {row["source"]: row["sha256"] for row in run.inputs}
-        mart = _build_mart(cleaned, config, steps, digests)
+        mart = _build_mart(cleaned, config, steps)
         own = [*cleaned.sources, "unmatched_failures", "data_issues"]
         own += ["network", "failure_rates"] if config.network else []
         own += ["known_customers"] if config.customers else []
         names = {f"main.{name}": name for name in own} | {name: name for name in mart}
         names |= {f"meta.step_{name}": name for step in steps.done.values() for name in step.tables}
+        names["meta.calls"] = "calls"
         tables = {f"raw.{name}": raw.table for name, raw in cleaned.files.items()}
         tables |= {
             name: connection.sql(f"from {source}").to_arrow_table()
@@ -104,42 +104,13 @@ def _recalled(site: Site, steps: Steps, force: bool) -> tuple[LastRun, Earlier |
     return last, earlier, history
 
 
-def _build_mart(
-    cleaned: Cleaned, config: Config, steps: Steps, digests: dict[str, str]
-) -> list[str]:
-    connection, mart = cleaned.connection, [f"mart.{name}" for name in mart_tables()]
-    cleaned.builder.build("record_window", *(["known_customers"] if config.customers else []))
-    window = connection.sql("from record_window").fetchall()  # an inferred one may depend on today
-    modelled = {
-        name: digest for name, digest in digests.items() if name not in (*SMALL_TABLES, "network")
-    }
-    steps.run(
-        "modelling",
-        [config.model_dump(include=MODELLED), modelled, window],
-        connection,
-        lambda warnings: Modelling(cleaned, config.forecast, warnings).run(steps.progress),
-    )
+def _build_mart(cleaned: Cleaned, config: Config, steps: Steps) -> list[str]:
+    cleaned.connection.execute("create schema mart")
+    steps.run(STEPS, cleaned, config)
     if config.network:
-        Consequences(cleaned, config.network, steps).run()
-    connection.execute("create schema mart")
-    cleaned.builder.build_possible(mart)
-    everything = [config.model_dump(exclude={"title", "database", "publish"}), digests, window]
-    if plan := config.plan:
-        steps.run(
-            "planning",
-            everything,
-            connection,
-            lambda warnings: Decisions(cleaned, warnings, steps.progress).plan(plan),
-        )
-    if iron := config.utilnets:
-        steps.run(
-            "utilnets",
-            everything,
-            connection,
-            lambda warnings: Decisions(cleaned, warnings, steps.progress).iron(iron, plan),
-        )
+        steps.done["link_criticality"].warnings = network_warnings(cleaned)
     with steps.timed("mart", "Building the mart"):
-        return cleaned.builder.build_possible(mart)
+        return cleaned.builder.build_possible([f"mart.{name}" for name in mart_tables()])
 
 
 def _value_count(cleaned: Cleaned, source: str) -> int | None:

@@ -29,7 +29,8 @@ TABLES = """
     from duckdb_columns()
     where database_name = current_database() and not internal and (
         schema_name in ('main', 'mart')
-        or table_name in ('format', 'defaults', 'dictionary', 'runs', 'run_inputs', 'run_steps')
+        or table_name in ('format', 'defaults', 'dictionary', 'calls')
+        or table_name in ('runs', 'run_inputs', 'run_steps')
     )
     group by all"""
 

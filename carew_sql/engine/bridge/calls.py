@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from carew_udfs.errors import InputError, OutsideError
 from carew_udfs.interrupts import stop_if_interrupted
 
-from carew_sql.engine.argument_checks import checked
+from carew_sql.engine.argument_checks import checked, without_effect
 from carew_sql.engine.bridge.connections import warn
 from carew_sql.engine.bridge.interrupts import INTERRUPTED, OUTSIDE, interruptibly
 from carew_sql.engine.call import Call, Result
@@ -88,6 +88,7 @@ def _checked_call(function: Function, packed: pa.Scalar, context: Context) -> Ca
             role = f"The {argument.name} table"
             for message in unread_columns(role, given.column_names, columns):
                 call.warn(message)
+    call.warnings.extend(without_effect(function.arguments, call.values))
     return call
 
 

@@ -115,7 +115,11 @@ FITS = (
             "variant", TEXT, "WE", "The grades' lifetimes: 'WE', 'W2E', 'nE', or such as '4E'."
         ),
         Argument(
-            "grades", Kind("integer"), 4, "The number of grades of the variant 'nE', from 2 to 10."
+            "grades",
+            Kind("integer"),
+            4,
+            "The number of grades of the variant 'nE', from 2 to 10.",
+            only_with=("variant", r"(MCG_)?nE"),
         ),
         Argument(
             "weight_power",
@@ -141,6 +145,7 @@ FITS = (
             Kind("number", least=0),
             20,
             "The age from which pipes were so renewed.",
+            only_with=("past_renewal_rate", r"(?!0\.0$).*"),
         ),
     ),
     fit(

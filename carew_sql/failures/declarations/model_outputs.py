@@ -117,6 +117,7 @@ FUNCTIONS = (
                 LAST_DAY,
                 None,
                 "The last year of the refit; else the middle of the records.",
+                only_with=("split", r"observation_year"),
             ),
             *SAVED_RECORDS,
             WEATHER,

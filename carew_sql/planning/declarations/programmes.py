@@ -4,6 +4,7 @@ from functools import partial
 
 from carew_sql.engine.columns import SMALL_TABLES
 from carew_sql.engine.declarations import (
+    NOTES,
     POSITIVE,
     REQUIRED,
     SEED,
@@ -183,7 +184,8 @@ FUNCTIONS = (
             "economic_year": bigint(
                 "The first year in which that covers the cost; null if not within 200 years."
             )
-        },
+        }
+        | NOTES,
     ),
     declare(
         "programme",

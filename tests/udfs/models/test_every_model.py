@@ -132,7 +132,7 @@ def likelihoods():
     records = towns.leyp_town(1500, seed=3).records(missing_years=(2008,))
     covariates = records.covariates(["material", "log_length"])
     design = build_design(covariates, records.failure_count, records.km_years)
-    spans, events = records.table("observed_spans"), records.table("observed_failures")
+    spans, events = records.observed_spans, records.observed_failures
     settings = {"ageing": "power", "yearly": {}, "cluster_radius_m": None}
     rows = iwarp.PipeYears(records, settings)
     yearly = iwarp.Likelihood(design, rows, list(rows.columns))

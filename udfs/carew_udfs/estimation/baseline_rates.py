@@ -137,7 +137,7 @@ def fit_baseline(records: Records, covariates: list[str]) -> tuple[Parameters, l
         ],
     }
     now = records.totals["age_at_end_years"]
-    spans, events = records.table("observed_spans"), records.table("observed_failures")
+    spans, events = records.observed_spans, records.observed_failures
 
     def faded(table: Columns, age: str) -> Floats:
         weights = np.exp((table[age] - now[table["pipe_id"]]) / FADING_YEARS)

@@ -38,7 +38,7 @@ def place_notes(records: Records) -> list[str]:
     given = [axis for axis in "xy" if records.source.has(axis)]
     if len(given) < 2:
         return [f"{axis}: left out, because a place needs both x and y." for axis in given]
-    count = len(records) - len(records.table("places")["pipe_id"])
+    count = len(records) - len(records.places["pipe_id"])
     return [f"{count} pipes have no usable x and y, and so no failures nearby."] if count else []
 
 
@@ -110,7 +110,7 @@ def _members(
         if kind in neighbourhoods["grids"]:
             if not (records.source.has("x") and records.source.has("y")):
                 raise InputError("The model uses the pipes' places. Give them the columns x and y.")
-            places = records.table("places")
+            places = records.places
             pipes, x, y = places["pipe_id"], places["x"] / GRIDS[kind], places["y"] / GRIDS[kind]
             lost_x, lost_y = (np.array(lost[axis], np.float64) / GRIDS[kind] for axis in "xy")
         elif kind in neighbourhoods["groups"]:

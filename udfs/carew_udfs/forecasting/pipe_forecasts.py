@@ -118,7 +118,7 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: H
 def fitted_pipe_years(model: Model, fitted: FittedModel, records: Records) -> Columns:
     """The rows of `pipe_years`, with the failures that the model expects in each."""
     assert model.fitted is not None
-    years = records.table("pipe_years")
+    years = records.pipe_years
     predicted = np.zeros(len(years["year"]))
     for _, parameters, members, part in each_stratum(fitted, records):
         predicted[members[years["pipe_id"]]] = model.fitted(parameters, part)

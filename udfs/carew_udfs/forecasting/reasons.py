@@ -100,7 +100,7 @@ def _facts(records: Records, choice: Choice) -> list[Block]:
 
 
 def _faded_failures(records: Records) -> tuple[Ints, Floats]:
-    events = records.table("observed_failures")
+    events = records.observed_failures
     ago = records.totals["age_at_end_years"][events["pipe_id"]] - events["age_years"]
     return events["pipe_id"], np.exp(-ago / 5)
 

@@ -46,7 +46,7 @@ class PipeYears:
     """The covariates that change, made a block of rows at a time: whole, they are too large."""
 
     def __init__(self, records: Records, parameters: Parameters) -> None:
-        table = records.table("pipe_years")
+        table = records.pipe_years
         self.pipes, self.counts = table["pipe_id"], table["failure_count"]
         self.exposure = table["exposure_years"]
         years = np.arange(records.source.records_from.year, records.source.records_to.year + 1)
@@ -144,7 +144,7 @@ class Likelihood:
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
-    years, notes = np.unique(records.table("pipe_years")["year"]), []
+    years, notes = np.unique(records.pipe_years["year"]), []
     parameters: Parameters = {
         "ageing": options.ageing,
         "cluster_radius_m": options.cluster_radius_m,

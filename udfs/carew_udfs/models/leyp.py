@@ -26,7 +26,7 @@ class Likelihood:
     """In (β, ln δ, ln α), with ages in units of the typical failure's."""
 
     def __init__(self, matrix: Floats, records: Records) -> None:
-        spans, events = records.table("observed_spans"), records.table("observed_failures")
+        spans, events = records.observed_spans, records.observed_failures
         self.matrix, self.counts = matrix, records.failure_count
         self.span_pipes, self.event_pipes = spans["pipe_id"], events["pipe_id"]
         self.log_unit = float(np.log(events["age_years"]).mean())
@@ -134,7 +134,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
     alpha = parameters[ALPHA]
     if alpha == 0:
         return nhpp.forecast(parameters, records, horizon)
-    scale, spans = alpha * nhpp.scale(parameters, records), records.table("observed_spans")
+    scale, spans = alpha * nhpp.scale(parameters, records), records.observed_spans
     seen = _log_growth(
         parameters, scale[spans["pipe_id"]], spans["age_from_years"], spans["age_to_years"]
     )
@@ -151,7 +151,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
     """Each year's expectation, given the pipe's record before that year."""
-    alpha, years = parameters[ALPHA], records.table("pipe_years")
+    alpha, years = parameters[ALPHA], records.pipe_years
     if alpha == 0:
         return nhpp.fitted(parameters, records)
     pipes, start = years["pipe_id"], years["age_from_years"]

@@ -12,7 +12,7 @@ from carew_udfs.records.histories import Horizon, Records
 
 def maximum(records: Records, design: Design) -> Maximum:
     """The estimates of (β, ln δ). The intercept of β is ln λ."""
-    spans, events = records.table("observed_spans"), records.table("observed_failures")
+    spans, events = records.observed_spans, records.observed_failures
     one_span_each = len(spans["pipe_id"]) == len(records)
     likelihood = PowerLaw(
         design.matrix if one_span_each else design.matrix[spans["pipe_id"]],
@@ -56,7 +56,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
-    years, shape = records.table("pipe_years"), float(parameters[SHAPE])
+    years, shape = records.pipe_years, float(parameters[SHAPE])
     start = years["age_from_years"]
     growth: Floats = (start + years["exposure_years"]) ** shape - start**shape
     return scale(parameters, records)[years["pipe_id"]] * growth

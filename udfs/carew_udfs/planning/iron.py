@@ -126,3 +126,27 @@ class Iron:
             is_past = self.hazard(middle) >= target
             low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
         return np.where(high < LONGEST_LIFE_YEARS, (low + high) / 2, np.nan)
+
+
+MODES = ("burst", "crush", "bending", "perforation")
+
+
+def safety_at(iron: Iron, ages: Floats) -> Columns:
+    """The pits, the loads and the safety factor for each way of failing, at these ages."""
+    outer, inner = iron.pits(ages)
+    wall = (iron.wall_mm - outer - inner).clip(0)
+    usage = iron.usage(wall) | {"perforation": (outer + inner) / iron.wall_mm}
+    factors = {f"{mode}_safety_factor": 1 / usage[mode].clip(1e-6) for mode in MODES}
+    return (
+        {"outer_pit_mm": outer, "inner_pit_mm": inner, "wall_left_mm": wall} | iron.loads | factors
+    )
+
+
+def lives_of(iron: Iron, ages: Floats, years: float, threshold: float) -> Columns:
+    """The ages at which the chance of having failed reaches a half and `threshold`, and the
+    failures expected in the `years` from these ages."""
+    return {
+        "median_life_years": iron.life(0.5),
+        "life": iron.life(threshold),
+        "expected_failures": (iron.hazard(ages + years) - iron.hazard(ages)).clip(0),
+    }

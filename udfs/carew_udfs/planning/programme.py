@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse
 
-from carew_udfs.arrays import Bools, Floats, Ints
+from carew_udfs.arrays import Bools, Floats, Ints, sum_by
 from carew_udfs.errors import InputError
 from carew_udfs.planning.highs import INFEASIBLE, milp
 from carew_udfs.planning.knapsack import Choice, Knapsack
@@ -152,3 +152,11 @@ def in_order(rank: Ints, problem: Knapsack) -> Choice:
         elif (misses := misses + 1) > MOST_MISSES:
             break
     return Choice(chosen, np.nan)
+
+
+def apportioned(amount: float, costs: Floats, jobs: Ints) -> Floats:
+    """`amount` for each job, in whole units and in proportion to cost; the first takes the rest."""
+    count = len(np.unique(jobs))
+    shares = np.floor(amount * costs / sum_by(jobs, costs, count)[jobs])
+    shares[np.searchsorted(jobs, np.arange(count))] += amount - sum_by(jobs, shares, count)
+    return np.asarray(shares)

@@ -71,7 +71,7 @@ class Records:
 
     def replacing(self, **covariates: Covariate) -> "Records":
         """With other values for these covariates, given for all the source's pipes."""
-        return replace(self, replaced=self.replaced | covariates)
+        return replace(self, replaced=self.replaced | {n.lower(): v for n, v in covariates.items()})
 
     def table(self, name: str, **inputs: Columns) -> Columns:
         """These pipes' rows of a formatting view; `pipe_id` is the pipe's position."""
@@ -90,7 +90,8 @@ class Records:
 
     def covariates(self, names: list[str]) -> dict[str, Covariate]:
         columns = {
-            n: self.replaced[n] if n in self.replaced else self.source.covariate(n) for n in names
+            n: self.replaced[n.lower()] if n.lower() in self.replaced else self.source.covariate(n)
+            for n in names
         }
         return {name: column[self.pipes] for name, column in columns.items()}
 
@@ -106,6 +107,31 @@ class Records:
     def totals(self) -> Columns:
         """One row per pipe: its size, age, exposure and failures."""
         return self.table("pipe_totals")
+
+    @property
+    def observed_spans(self) -> Columns:
+        """One row per unbroken period in which a pipe was watched, with its ages at both ends."""
+        return self.table("observed_spans")
+
+    @property
+    def observed_failures(self) -> Columns:
+        """One row per failure in those periods, with the pipe's age and the year."""
+        return self.table("observed_failures")
+
+    @property
+    def inter_arrivals(self) -> Columns:
+        """One row per wait for a failure, censored or not."""
+        return self.table("inter_arrivals")
+
+    @property
+    def pipe_years(self) -> Columns:
+        """One row per pipe and calendar year, with its exposure and failures."""
+        return self.table("pipe_years")
+
+    @property
+    def places(self) -> Columns:
+        """The coordinates in metres of each pipe that has them."""
+        return self.table("places")
 
     @property
     def failure_count(self) -> Ints:

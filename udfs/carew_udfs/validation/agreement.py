@@ -41,3 +41,18 @@ def risk_quantiles(predicted: Floats, observed: Floats, quantiles: int) -> Colum
         "observed": totals,
         "p_value": np.minimum(2 * tail, 1),
     }
+
+
+def agreement_by_age(table: Columns) -> dict[str, float]:
+    """The totals of a table of fitted pipe-years, and the error of its rates by age."""
+    ages, age = np.unique(table["age_years"], return_inverse=True)
+    km_years, observed, predicted = (
+        sum_by(age, table[name], len(ages))
+        for name in ("exposure_km_years", "observed", "predicted")
+    )
+    return {
+        "exposure_km_years": km_years.sum(),
+        "observed": observed.sum(),
+        "predicted": predicted.sum(),
+        "rate_rms_error": np.sqrt(((observed - predicted) ** 2 / km_years).sum() / km_years.sum()),
+    }

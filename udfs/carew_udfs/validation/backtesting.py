@@ -83,7 +83,7 @@ class Trial:
 
     def by_year(self, ranking: Ranking) -> Columns:
         """One row per pipe and calendar year of the test."""
-        years = self.test.table("pipe_years")
+        years = self.test.pipe_years
         pipes: Ints = years["pipe_id"]
         middle = years["age_from_years"] + years["exposure_years"] / 2
         step = (middle - self.training.totals["age_at_end_years"][pipes]).astype(np.int64)

@@ -67,7 +67,7 @@ class Rows:
 
     @classmethod
     def of(cls, records: Records, rates: Floats, seed: int) -> "Rows":
-        table, size = records.table("pipe_years"), len(records)
+        table, size = records.pipe_years, len(records)
         source, random = records.source, np.random.default_rng(seed)
         first = max(
             source.records_from + timedelta(180), date(source.records_to.year - MOST_ORIGINS, 1, 1)

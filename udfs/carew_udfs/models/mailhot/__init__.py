@@ -58,7 +58,7 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
     start = np.log([guesses.get(name, 1.5 * later) for name in names])
     found = maximise_by_gradient(likelihood(records, options.variant), start, names)
     notes = []
-    if len(records.table("observed_spans")["pipe_id"]) > len(records):
+    if len(records.observed_spans["pipe_id"]) > len(records):
         notes.append("Missing years split the records; each stretch counts as a record of its own.")
     return Fit(
         {

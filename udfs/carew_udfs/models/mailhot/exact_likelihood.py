@@ -71,7 +71,7 @@ class Spans:
     @classmethod
     def of(cls, records: Records) -> tuple[Ints, Self]:
         """Each stretch of records, and its pipe."""
-        spans, events = records.table("observed_spans"), records.table("observed_failures")
+        spans, events = records.observed_spans, records.observed_failures
         pipes, start = spans["pipe_id"], spans["age_from_years"]
         # Complex numbers sort by their real part first: by pipe, then by age.
         span = np.searchsorted(pipes + 1j * start, events["pipe_id"] + 1j * events["age_years"]) - 1

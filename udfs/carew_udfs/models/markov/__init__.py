@@ -185,7 +185,7 @@ def _weighted_km(parameters: Parameters, records: Records) -> Floats:
 def _spread(parameters: Parameters, records: Records) -> float | None:
     """Least squares fits only the mean. If the grades would also give about as many failed pipes
     as there were, None; else the negative binomial's spread that does."""
-    spans, curve = records.table("observed_spans"), curve_of(parameters)
+    spans, curve = records.observed_spans, curve_of(parameters)
     pipes, start, end = spans["pipe_id"], spans["age_from_years"], spans["age_to_years"]
     km, seen = _weighted_km(parameters, records)[pipes], np.count_nonzero(records.failure_count)
     none = curve.chance_of_none(start, end - start, km).clip(1e-300)
@@ -208,7 +208,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
-    years = records.table("pipe_years")
+    years = records.pipe_years
     start = years["age_from_years"]
     ages = np.column_stack([start, start + years["exposure_years"]])
     per_km = curve_of(parameters).failures_per_km(ages)[:, 0]

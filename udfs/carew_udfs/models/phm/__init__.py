@@ -47,7 +47,7 @@ def rows_of(part: str, waits: Columns) -> Bools:
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
-    waits = records.table("inter_arrivals")
+    waits = records.inter_arrivals
     history = [name for name in HISTORY if getattr(options, name)]
     counts = [np.sum(~waits["is_censored"][rows_of(part, waits)]) for part in (FIRST, LATER)]
     notes = []
@@ -78,7 +78,7 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
 
 
 def _fit_part(records: Records, part: str, covariates: list[str], history: list[str]) -> Fit:
-    waits = records.table("inter_arrivals")
+    waits = records.inter_arrivals
     rows = np.flatnonzero(rows_of(part, waits))
     pipes, failed = waits["pipe_id"][rows], ~waits["is_censored"][rows]
     entry, duration = waits["entry_years"][rows], waits["duration_years"][rows]

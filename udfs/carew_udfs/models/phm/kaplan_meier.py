@@ -14,7 +14,7 @@ def survival_curves(parameters: Parameters, part: str, records: Records) -> Colu
     The model's hazard is averaged over the waits at risk, so the two curves agree if the Weibull
     holds, however the covariates are spread.
     """
-    everything = records.table("inter_arrivals")
+    everything = records.inter_arrivals
     waits = {name: column[rows_of(part, everything)] for name, column in everything.items()}
     # Rounding makes equal numbers of days equal, whatever ages they were computed from.
     entry = waits["entry_years"].round(9)

@@ -186,7 +186,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
-    years = records.table("pipe_years")
+    years = records.pipe_years
     rates = _rates(parameters, records, years["pipe_id"], years["year"])
     expected: Floats = rates * years["exposure_years"] * records.km[years["pipe_id"]]
     return expected
