@@ -9,7 +9,6 @@ from typing import Annotated
 
 import typer
 from carew_udfs.errors import OutsideError
-from carew_udfs.planning.solver_output import MAY_REDIRECT
 
 from carew_sql import InputError, connect
 
@@ -177,7 +176,6 @@ def sql(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a console with a narrow code page
-    MAY_REDIRECT.set()
     try:
         app()
     except (InputError, OutsideError) as error:

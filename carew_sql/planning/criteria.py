@@ -78,8 +78,7 @@ def criteria_of(call: Call) -> Criteria:
         "has_road_works": call.road_works is not None,
     }
     methods = methods_of(call.methods)
-    if call.methods is not None:
-        warn_of_unknown_materials(call, "methods", methods["materials"], assets.filled["material"])
+    warn_of_unknown_materials(call, "methods", "materials", assets.filled["material"])
     table = run_sql(
         "pipe_criteria",
         planned_pipes=pipes.filter(~np.isnan(rates)),

@@ -136,14 +136,19 @@ def methods_of(methods: pa.Table | None) -> pa.Table:
 
 
 def warn_of_unknown_materials(
-    call: Call, role: str, named: pa.ChunkedArray, of_pipes: pa.ChunkedArray
+    call: Call, role: str, column: str, of_pipes: pa.ChunkedArray
 ) -> None:
     """Of each row of a small table that is only for materials which no pipe has."""
+    if call.values[role] is None:
+        return
+    table = UserTable(role, call.values[role]).with_optional(column, "method")
     known = sorted(pc.utf8_upper(of_pipes).unique().drop_null().to_pylist())
-    for listed in named.unique().drop_null().to_pylist():
-        if set(known).isdisjoint(re.split(r"\s*[,;]\s*", listed.strip().upper())):
+    rows = zip(table.text(column).to_pylist(), table.text("method").to_pylist(), strict=True)
+    for listed, method in rows:
+        if listed and set(known).isdisjoint(re.split(r"\s*[,;]\s*", listed.strip().upper())):
             call.warn(
-                f'The {role} table has a row for "{listed}", and no pipe is of that material. '
+                f'The {role} table has {method or "a row"} for "{listed}", and no pipe is of that '
+                "material. "
                 f"{suggestion(listed, known)}"
             )
 

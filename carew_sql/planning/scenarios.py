@@ -12,7 +12,6 @@ from carew_udfs.records.contract import Model
 from carew_udfs.records.histories import Horizon, Records
 
 from carew_sql.engine.call import Call, Result, stacked
-from carew_sql.engine.user_tables import UserTable
 from carew_sql.failures.saved_model import SavedModel
 from carew_sql.planning.lifetimes import curves_of
 from carew_sql.planning.planning_tables import (
@@ -89,9 +88,7 @@ def renewal_scenarios(call: Call) -> Result:
     )
     materials = records.category("material")
     for role, column in (("lifetimes", "material"), ("methods", "materials")):
-        if (table := call.values[role]) is not None:
-            named = UserTable(role, table).optional(column).text(column)
-            warn_of_unknown_materials(call, role, named, pa.chunked_array([materials.levels]))
+        warn_of_unknown_materials(call, role, column, pa.chunked_array([materials.levels]))
     codes = np.append(materials.codes, [materials.levels.index(material)] * call.years)
     curves = curves_of(call.lifetimes, Category(codes, materials.levels))
     mains = Mains(

@@ -1,16 +1,51 @@
-"""Solves a mixed-integer linear programme with HiGHS, through scipy."""
+"""Solves a mixed-integer linear programme with HiGHS.
+
+It takes and gives what `scipy.optimize.milp` does, but uses HiGHS's own package. scipy's copy
+writes debugging lines to standard output, and cannot be interrupted.
+"""
 
 from typing import Any
 
-from scipy import optimize
+import highspy
+import numpy as np
+from scipy import optimize, sparse
 
-from carew_udfs.interrupts import stop_if_interrupted
-from carew_udfs.planning.solver_output import solver_output_hidden
+from carew_udfs.arrays import Floats
+from carew_udfs.interrupts import stop_if_interrupted, when_interrupted
 
-INFEASIBLE = 2  # the only status that proves there to be no solution. With the others, it gave up
+# Only this status proves that there is no solution. With any other, the search may have given up.
+INFEASIBLE = int(highspy.HighsModelStatus.kInfeasible)
 
 
-def milp(*arguments: Any, **options: Any) -> Any:
+def milp(
+    costs: Floats,
+    bounds: optimize.Bounds,
+    constraints: list[optimize.LinearConstraint],
+    max_gap: float,
+    node_limit: int,
+) -> optimize.OptimizeResult:
+    """Minimise costs·x over whole numbers x. The result's `x` is None if none was found."""
     stop_if_interrupted()
-    with solver_output_hidden():
-        return optimize.milp(*arguments, **options)
+    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    options = {"output_flag": False, "mip_rel_gap": float(max_gap), "mip_max_nodes": node_limit}
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    size, columns = len(costs), np.arange(len(costs), dtype=np.int32)
+    solver.addVars(size, *(np.full(size, own, float) for own in (bounds.lb, bounds.ub)))
+    solver.changeColsCost(size, columns, costs)
+    solver.changeColsIntegrality(size, columns, np.ones(size, np.uint8))
+    for own in constraints:
+        rows = sparse.csr_array(own.A, dtype=float)
+        solver.addRows(
+            rows.shape[0], own.lb, own.ub, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        )
+    solver.HandleUserInterrupt = True
+    when_interrupted(solver.cancelSolve)
+    solver.run()
+    stop_if_interrupted()
+    solution = solver.getSolution()
+    return optimize.OptimizeResult(
+        x=np.array(solution.col_value) if solution.value_valid else None,
+        status=int(solver.getModelStatus()),
+        mip_dual_bound=solver.getInfo().mip_dual_bound,
+    )

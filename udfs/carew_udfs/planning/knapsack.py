@@ -1,8 +1,8 @@
 """The best use of one budget: at most one option for each pipe, and a fixed cost for each project.
 
-At a price λ of money, each project decides alone, and λ·budget plus their surpluses bounds the best
-benefit from above. Options that are far from breaking even at the lowest such bound are settled by
-it. HiGHS gets the rest, so the work hardly grows with the number of candidates.
+Lagrangian relaxation of the budget, with multiplier λ, makes the projects independent: λ·budget
+plus their surpluses is an upper bound on the benefit. At the tightest such bound, reduced costs fix
+most options. HiGHS solves the remaining core, so the work hardly grows with the candidates.
 """
 
 from dataclasses import dataclass
@@ -61,7 +61,7 @@ class Knapsack:
         return Choice(chosen, max(1 - value / bound, 0) if bound > 0 else 0)
 
     def _topped_up(self, chosen: Bools) -> Bools:
-        """With whatever else still fits, the best for its cost first."""
+        """The choice, filled up greedily by benefit per cost with whatever still fits."""
         chosen, project = chosen.copy(), self.project_of_pipe[self.pipe]
         is_done, is_open = np.zeros((2, len(self.project_of_pipe)), bool)
         is_done[self.pipe[chosen]], is_open[project[chosen]] = True, True
@@ -99,7 +99,6 @@ class Knapsack:
         unit, money = benefits[:-1].max() / 1000 or 1, costs.max() / 1000 or 1
         found = milp(
             -benefits / unit,
-            integrality=np.ones(size),
             bounds=optimize.Bounds(np.arange(size) == size - 1, 1),
             constraints=[
                 optimize.LinearConstraint(
@@ -108,10 +107,8 @@ class Knapsack:
                 optimize.LinearConstraint(served - opened, ub=0),
                 optimize.LinearConstraint(served, lb=is_settled[pipes]),
             ],
-            options={
-                "mip_rel_gap": 0 if len(self.pipe) <= SMALL else max_gap,
-                "node_limit": NODE_LIMIT,
-            },
+            max_gap=0 if len(self.pipe) <= SMALL else max_gap,
+            node_limit=NODE_LIMIT,
         )
         if found.x is None:
             return np.zeros(len(fixed), bool), np.inf
@@ -121,7 +118,7 @@ class Knapsack:
 
 @dataclass(frozen=True)
 class _Priced:
-    """What each project does at one price of money."""
+    """The solution of the Lagrangian relaxation at one multiplier, the price of money."""
 
     problem: Knapsack
     gain: Floats  # by option
@@ -148,7 +145,7 @@ class _Priced:
 
     @classmethod
     def lowest(cls, problem: Knapsack) -> "_Priced":
-        """At the lowest price whose choice is affordable."""
+        """Bisect for the lowest multiplier whose relaxed solution is within the budget."""
         ratios = (problem.benefit / problem.cost)[problem.benefit > 0]
         high = float(ratios.max()) * 1e9 if len(ratios) else 1.0
         low, found = high * 1e-24, cls.at(problem, high)
@@ -161,7 +158,7 @@ class _Priced:
         return found
 
     def losses(self) -> tuple[Floats, Floats]:
-        """The least by which the bound falls if an option is taken, and if a pipe is left out."""
+        """Reduced costs: how far the bound falls if an option is taken, or a pipe left out."""
         problem, project = self.problem, self.problem.project_of_pipe
         to_open = np.where(self.is_open, 0, -self.surplus)[project]
         has_required = sum_by(project, problem.is_required, len(project)) > 0

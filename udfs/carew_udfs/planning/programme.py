@@ -81,14 +81,14 @@ class Candidates:
         found = milp(
             np.append(year * least[pipe, year], np.full(size - len(own), count * self.project_cost))
             / budget,
-            integrality=np.ones(size),
             bounds=optimize.Bounds(0, 1),
             constraints=[
                 optimize.LinearConstraint(1e4 * spending, ub=1e4 * budgets / budget),
                 optimize.LinearConstraint(once, 1, 1),
                 optimize.LinearConstraint(sparse.eye_array(len(own), size) - opened, ub=0),
             ],
-            options={"mip_rel_gap": 0.05, "node_limit": NODE_LIMIT},
+            max_gap=0.05,
+            node_limit=NODE_LIMIT,
         )
         if found.x is None:
             raise self._unaffordable(required, least, project, budgets, found.status == INFEASIBLE)
