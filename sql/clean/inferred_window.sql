@@ -12,16 +12,18 @@ yearly as (
     group by all
 ),
 
-weighed as (
+-- A year is isolated if the two years on either side of it have no failure.
+weighted_years as (
     select
         *,
-        sum(failure_count) over (order by failure_count) / sum(failure_count) over () as share,
+        sum(failure_count) over (order by failure_count) / sum(failure_count) over () as cumulative_share,
         count(*) over (order by year range between 2 preceding and 2 following) = 1 as is_isolated
     from yearly
 ),
 
+-- The median of the yearly counts, each weighted by its failures, so that stray years count little.
 typical as (
-    select min(failure_count) as failures_per_year from weighed where share >= 0.5
+    select min(failure_count) as failures_per_year from weighted_years where cumulative_share >= 0.5
 ),
 
 -- Where a log gives only years, nothing but the count shows that the last is unfinished.
@@ -33,11 +35,13 @@ recorded_years as (
             year >= year(current_date)
             or failure_count < least(usual_count / 2, usual_count - 3 * sqrt(usual_count))
         ) as is_unfinished
-    from weighed
+    from weighted_years
     cross join typical
     where failure_count >= failures_per_year / if(is_isolated, 2, 10)
 ),
 
+-- For each day with failures: how many the typical rate expects before it and after it, and by how
+-- many the logged ones fall short of a twentieth of that.
 days as (
     select
         if(is_year_only, make_date(year(failed_on), 1, 1), failed_on) as first_on,
@@ -46,23 +50,28 @@ days as (
             when is_month_only then greatest(least(last_day(failed_on), current_date), failed_on)
             else failed_on
         end as last_on,
-        (failed_on - min(failed_on) over ()) * failures_per_year / 365.25 as due_before,
-        (max(failed_on) over () - failed_on) * failures_per_year / 365.25 as due_after,
-        due_before / 20 - sum(failure_count) over (order by failed_on) + failure_count as lack_before,
-        due_after / 20 - sum(failure_count) over (order by failed_on desc) + failure_count as lack_after
+        (failed_on - min(failed_on) over ()) * failures_per_year / 365.25 as expected_before,
+        (max(failed_on) over () - failed_on) * failures_per_year / 365.25 as expected_after,
+        expected_before / 20 - sum(failure_count) over (order by failed_on) + failure_count
+            as shortfall_before,
+        expected_after / 20 - sum(failure_count) over (order by failed_on desc) + failure_count
+            as shortfall_after
     from daily
     cross join typical
     where year(failed_on) in (select year from recorded_years where not is_unfinished)
 ),
 
--- An end is cut off if 30 failures were due in it, and it has under a twentieth of those.
-recorded as (
+-- Trim an end of the log in which at least 30 failures were expected and under a twentieth of
+-- those were logged. The cut is at the day with the largest shortfall.
+trimmed as (
     select
         coalesce(
-            arg_max(first_on, lack_before) filter (due_before >= 30 and lack_before > 0), min(first_on)
+            arg_max(first_on, shortfall_before) filter (expected_before >= 30 and shortfall_before > 0),
+            min(first_on)
         ) as first_on,
         coalesce(
-            arg_max(last_on, lack_after) filter (due_after >= 30 and lack_after > 0), max(last_on)
+            arg_max(last_on, shortfall_after) filter (expected_after >= 30 and shortfall_after > 0),
+            max(last_on)
         ) as last_on
     from days
 ),
@@ -73,15 +82,19 @@ bounds as (
         last_on,
         make_date(year(first_on), 1, 1) as first_year_from,
         make_date(year(last_on), 12, 31) as last_year_to,
-        -- A quiet spell this long is no surprise, so the records may well span it.
-        greatest(31, 5 * 365 / failures_per_year) as quiet_days
-    from recorded
+        -- A gap this long without a failure is plausible, so the records may well span it.
+        greatest(31, 5 * 365 / failures_per_year) as plausible_gap_days
+    from trimmed
     cross join typical
 )
 
+-- Extend each end to the edge of its calendar year, if that is within a plausible gap and not in
+-- the future.
 select
-    if(first_on - first_year_from <= quiet_days, first_year_from, first_on) as records_from,
+    if(first_on - first_year_from <= plausible_gap_days, first_year_from, first_on) as records_from,
     if(
-        last_year_to - last_on <= quiet_days and last_year_to <= current_date, last_year_to, last_on
+        last_year_to - last_on <= plausible_gap_days and last_year_to <= current_date,
+        last_year_to,
+        last_on
     ) as records_to
 from bounds
