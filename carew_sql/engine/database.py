@@ -1,4 +1,4 @@
-"""Opening a database file, and naming things in SQL."""
+"""Opens DuckDB databases, on disk or in memory, and quotes SQL identifiers."""
 
 import re
 import tempfile
@@ -25,11 +25,12 @@ _OPENING = Lock()  # or one thread could read a header just after another has lo
 
 
 def quoted(name: str) -> str:
-    """A column's or table's name, safe to write into a query."""
+    """Quote a column's or table's name as an SQL identifier, so that it is safe in a query."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def check_file_name(path: Path) -> None:
+    """Reject a database path that DuckDB cannot write to, or whose name is also a schema's."""
     if "?" in str(path.absolute()):
         raise InputError(f"{path.absolute()}: DuckDB cannot write to a path with ?. Rename it.")
     if path.name.split(".")[0].lower() in (*SCHEMAS, "temp", "system"):
@@ -41,6 +42,7 @@ def check_file_name(path: Path) -> None:
 
 @contextmanager
 def damage_named(path: Path) -> Iterator[None]:
+    """Turn DuckDB's errors on reading a corrupt file into an InputError that names the file."""
     try:
         yield
     except (duckdb.IOException, duckdb.SerializationException) as error:
@@ -51,7 +53,11 @@ def damage_named(path: Path) -> Iterator[None]:
 
 
 def is_database(path: Path) -> bool:
-    """By its header, which is not read if that could cost DuckDB its lock on the file."""
+    """Tell from its header whether a file is a DuckDB database.
+
+    A file that this process has open is assumed to be one, because reading it could release
+    DuckDB's lock on it.
+    """
     if is_open_here(path):
         return True
     try:
@@ -64,6 +70,11 @@ def is_database(path: Path) -> bool:
 
 
 def open_database(database: str | Path | None, read_only: bool) -> duckdb.DuckDBPyConnection:
+    """Connect to a database file, or to an in-memory database if none is named.
+
+    A missing file is created unless `read_only` is set. A file that is locked, or is not a DuckDB
+    database, raises an InputError.
+    """
     if database is None or str(database) in ("", ":memory:"):
         return duckdb.connect()
     path = Path(database)
@@ -74,11 +85,11 @@ def open_database(database: str | Path | None, read_only: bool) -> duckdb.DuckDB
     except (duckdb.IOException, duckdb.ConnectionException, duckdb.ResourceInUseException) as error:
         if not isinstance(error, duckdb.IOException) or re.search("lock|being used", str(error)):
             holder = re.search(r"in (.* \(PID \d+\))", str(error).rpartition("held")[2])
-            raise _in_use(path, holder[1] if holder else "another connection") from None
+            raise _in_use_error(path, holder[1] if holder else "another connection") from None
         raise InputError(f"{path} cannot be opened: {error}. Check the path.") from None
 
 
-def _in_use(path: Path, holder: str) -> InputError:
+def _in_use_error(path: Path, holder: str) -> InputError:
     return InputError(
         f"{path} is open in {holder}. A writer needs the file to itself: close it there, and try "
         "again."
@@ -103,7 +114,7 @@ def _opened(path: Path, read_only: bool) -> duckdb.DuckDBPyConnection:
         # DuckDB takes a hard link for another file, and would open it a second time.
         for other, inode in _INODES.items():
             if inode == before.st_ino and other != path.resolve():
-                raise _in_use(path, f"this program, as {other}")
+                raise _in_use_error(path, f"this program, as {other}")
     connection = duckdb.connect(path, read_only=read_only)
     own_file = "select path from duckdb_databases() where database_name = current_database()"
     if connection.sql(own_file).fetchall() == [(None,)]:
@@ -112,10 +123,10 @@ def _opened(path: Path, read_only: bool) -> duckdb.DuckDBPyConnection:
     if path.stat().st_ino != before.st_ino:  # a refresh has replaced it in this very moment
         connection.close()
         return _opened(path, read_only)
-    return _up_to_date(connection, path.resolve(), read_only)
+    return _reopen_if_replaced(connection, path.resolve(), read_only)
 
 
-def _up_to_date(
+def _reopen_if_replaced(
     connection: duckdb.DuckDBPyConnection, path: Path, read_only: bool
 ) -> duckdb.DuckDBPyConnection:
     """DuckDB caches databases by path, so open a replaced file under an equivalent path."""
@@ -126,14 +137,18 @@ def _up_to_date(
         return connection
     connection.close()
     if not read_only:  # its writes would go to the file that was replaced
-        raise _in_use(path, "another connection, from before the file was replaced")
+        raise _in_use_error(path, "another connection, from before the file was replaced")
+    # The inode, in binary, is encoded as redundant path segments, so each file has its own path.
     detour = f"{inode:b}".replace("0", "/.").replace("1", "//.")
     return duckdb.connect(f"duckdb:{path.parent}{detour}/{path.name}", read_only=True)
 
 
 def scratch_database() -> duckdb.DuckDBPyConnection:
-    """A private database in memory, whose queries can touch no file. During a function's call it
-    has the caller's threads and memory limit, and spills to the system's temporary folder."""
+    """Open a private in-memory database whose queries cannot access any file.
+
+    During a function's call it has the caller's threads and memory limit, and spills to the
+    system's temporary folder.
+    """
     settings: dict[str, Any] = {"temp_directory": ""}
     if (context := CURRENT.get()) is not None:
         spill = Path(tempfile.gettempdir(), f"carew-spill-{uuid4().hex}")  # made only if needed

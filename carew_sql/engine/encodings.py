@@ -1,4 +1,4 @@
-"""The encoding of a text file."""
+"""Detects the encoding of a text file."""
 
 import codecs
 import re
@@ -18,6 +18,7 @@ UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")
 
 
 def marked_encoding(start: bytes) -> str | None:
+    """Return the encoding that a byte order mark or UTF-16's zero bytes reveal, or else None."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -29,7 +30,11 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def legacy_encoding(path: Path, section: str, tried: str, may_guess: bool) -> str:
-    """For a file that is not in the encoding `tried`: cp1252, if it reads as Western text."""
+    """Choose an encoding for a file that could not be decoded as `tried`.
+
+    Return cp1252 if guessing is allowed and the file reads as Western text. Otherwise raise an
+    InputError that suggests an encoding.
+    """
     content = path.read_bytes()
     text = content.decode("cp1252", "replace")
     if may_guess and not (

@@ -1,4 +1,4 @@
-"""The format of a database, and how an older one is brought up to date."""
+"""Reads the format version of a database, and migrates an older one to the current format."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +13,10 @@ FORMAT_VERSION = 1
 
 
 def format_of(connection: DuckDBPyConnection, path: Path | str) -> int | None:
-    """None for a database that no refresh has written. A newer one is refused."""
+    """Return the database's format version, or None if no refresh has written it.
+
+    A version newer than this release knows raises an InputError.
+    """
     found = connection.sql(
         "from duckdb_columns() where database_name = current_database() and schema_name = 'meta' "
         "and table_name = 'format' and column_name = 'format_version'"
@@ -30,6 +33,7 @@ def format_of(connection: DuckDBPyConnection, path: Path | str) -> int | None:
 
 
 def migrate(connection: DuckDBPyConnection, path: Path) -> None:
+    """Run each migration from the database's format version up to the current one."""
     for version in range(format_of(connection, path) or FORMAT_VERSION, FORMAT_VERSION):
         MIGRATIONS[version](connection)
         connection.execute("update meta.format set format_version = ?", [version + 1])

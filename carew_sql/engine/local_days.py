@@ -1,4 +1,4 @@
-"""The local day of a time that is stored in UTC.
+"""Finds the local date of a time that is stored in UTC.
 
 A GIS stores a date as its local midnight. East of Greenwich that is the day before in UTC.
 """
@@ -17,7 +17,10 @@ EARLIEST_MIDNIGHT = 10 * HOUR  # in UTC, that of the easternmost zone
 
 
 def local_days(seconds: Ints, zone: str | None = None) -> Ints:
-    """Days since 1970, of seconds since then: in `zone`, or else at the offset that they show."""
+    """Convert Unix times to local days since 1970.
+
+    Without a `zone`, the UTC offset is inferred from the times by `midnight_offset`.
+    """
     if zone is None:
         return (seconds + midnight_offset(seconds)) // DAY
     epoch, rules = datetime(1970, 1, 1, tzinfo=UTC), ZoneInfo(zone)
@@ -30,7 +33,7 @@ def local_days(seconds: Ints, zone: str | None = None) -> Ints:
 
 
 def utc_dates(times: pa.ChunkedArray) -> pa.ChunkedArray:
-    """The dates of timestamps with a zone, whichever zone they are shown in."""
+    """Convert zoned timestamps to dates by `local_days`, ignoring the zone they are shown in."""
     seconds = pc.floor_temporal(times.cast(pa.timestamp(times.type.unit)), unit="second")
     numbers = seconds.cast(pa.timestamp("s")).cast(pa.int64())
     days = local_days(numbers.fill_null(0).to_numpy()).astype(np.int32)

@@ -1,4 +1,4 @@
-"""File locks: taking our own on a working folder, and keeping DuckDB's on a database."""
+"""Locks working folders, and avoids releasing DuckDB's lock on a database by accident."""
 
 import os
 import shutil
@@ -60,7 +60,7 @@ def locked_folder(folder: Path, patience_seconds: float = 0, mode: int = 0o777) 
 
 @contextmanager
 def scratch_folder(folder: Path, patience_seconds: float = 0, mode: int = 0o777) -> Iterator[Path]:
-    """A locked folder that is emptied before use, of what a killed run left, and after it."""
+    """Lock a folder, and empty it both before use (a killed run may have left files) and after."""
     with locked_folder(folder, patience_seconds, mode):
         _empty(folder)
         try:
@@ -71,7 +71,7 @@ def scratch_folder(folder: Path, patience_seconds: float = 0, mode: int = 0o777)
 
 @contextmanager
 def temporary_folder() -> Iterator[Path]:
-    """A private folder among the system's temporary files. Those of killed runs are removed."""
+    """Provide a private temporary folder, after removing any that killed runs left behind."""
     parent = Path(tempfile.gettempdir())
     for lock in parent.glob(f"{TEMPORARY_PREFIX}*/{LOCK}"):
         with suppress(OSError, FolderBusyError):
@@ -98,7 +98,10 @@ def _empty(folder: Path) -> None:
 
 
 def _try_lock(path: Path, mode: int) -> BinaryIO | None:
-    """The open lock file; None if another holds it, or has just removed it on leaving."""
+    """Take the lock without waiting, and return the open lock file.
+
+    Return None if another process or thread holds it, or has just removed it on leaving.
+    """
     path.parent.mkdir(mode, exist_ok=True)
     try:
         file = path.open("ab")

@@ -1,4 +1,4 @@
-"""Arrow arrays in their default types, whichever Arrow settings a DuckDB connection has."""
+"""Converts Arrow data to the default types, whichever Arrow settings a DuckDB connection has."""
 
 from uuid import UUID
 
@@ -12,6 +12,7 @@ def is_list(kind: pa.DataType) -> bool:
 
 
 def plain_table(table: pa.Table) -> pa.Table:
+    """Apply `plain` to every column of a table."""
     columns = [
         pa.chunked_array([plain(chunk) for chunk in column.chunks or [pa.nulls(0, column.type)]])
         for column in table.columns
@@ -20,7 +21,7 @@ def plain_table(table: pa.Table) -> pa.Table:
 
 
 def plain(array: pa.Array) -> pa.Array:
-    """The same values with no view type and no extension type. Most arrays are returned as is."""
+    """Convert an array's view and extension types to ordinary ones. Most arrays need no change."""
     kind = array.type
     if isinstance(kind, pa.BaseExtensionType):
         return _from_extension(array)
@@ -45,7 +46,8 @@ def plain(array: pa.Array) -> pa.Array:
 
 
 def _from_extension(array: pa.ExtensionArray) -> pa.Array:
-    """These are what `arrow_lossless_conversion` makes of booleans, UUIDs and 128-bit integers."""
+    """Convert the types that `arrow_lossless_conversion` gives booleans, UUIDs and 128-bit
+    integers."""
     name, storage = array.type.extension_name, array.storage
     if name == "arrow.bool8":
         return pc.not_equal(storage, 0)

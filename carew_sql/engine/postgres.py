@@ -1,4 +1,4 @@
-"""A connection to PostgreSQL. Its password comes from the environment, and goes nowhere else."""
+"""Connects to PostgreSQL. The password comes from the environment, and goes nowhere else."""
 
 import os
 import re
@@ -12,6 +12,7 @@ SCHEMES = ("postgresql://", "postgres://")
 
 
 def require_no_password(url: str) -> str:
+    """Return the URL, or raise an InputError if it is a PostgreSQL URL with a password in it."""
     if url.startswith(SCHEMES) and re.search(r"^\w+://[^@/]*:.*@|[?&]\w*password=", url):
         raise InputError(
             "The address of a PostgreSQL server holds a password. Take it out, and put it in the "
@@ -22,7 +23,7 @@ def require_no_password(url: str) -> str:
 
 @contextmanager
 def postgres(url: str, password_env: str | None) -> Iterator[Any]:
-    """One transaction, which is committed if all goes well."""
+    """Open a connection for one transaction, which is committed unless the block raises."""
     try:
         import psycopg
     except ImportError:

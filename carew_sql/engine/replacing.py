@@ -1,4 +1,4 @@
-"""Putting a new file in an old one's place."""
+"""Replaces a file atomically, by renaming a new one over it."""
 
 import os
 import shutil
@@ -15,7 +15,12 @@ RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15)
 
 
 def replace_file(new: Path, old: Path, unchanged_since: int | None = None) -> None:
-    """Windows will not replace a file that is open, so a reader is given time to finish."""
+    """Flush `new` to disk and rename it over `old`.
+
+    Windows will not replace a file that is open, so the rename is retried to give a reader time to
+    finish. If `unchanged_since` is given, `old` must still have that modification time, in
+    nanoseconds.
+    """
     with suppress(PermissionError), new.open("rb+") as file:  # it may have been made read-only
         os.fsync(file.fileno())  # or a power cut could leave an empty file under the old name
     for pause in (*RETRY_SECONDS, 0):
@@ -35,13 +40,14 @@ def replace_file(new: Path, old: Path, unchanged_since: int | None = None) -> No
 
 
 def put_in_place(new: Path, old: Path, unchanged_since: int | None = None) -> None:
-    """`replace_file`, for a file that may not exist yet, and that keeps its rights if it does."""
+    """Do as `replace_file` does, but allow `old` to be missing, and keep its permissions if not."""
     if old.exists():
         copy_rights(old, new)
     replace_file(new, old, unchanged_since if old.exists() else None)
 
 
 def copy_rights(original: Path, copy: Path) -> None:
+    """Give `copy` the permissions of `original` and, where allowed, its owner and group."""
     shutil.copymode(original, copy)
     for owner in (original.stat().st_uid, -1) if sys.platform != "win32" else ():
         with suppress(PermissionError):
@@ -50,6 +56,7 @@ def copy_rights(original: Path, copy: Path) -> None:
 
 @contextmanager
 def faults_named(target: Path) -> Iterator[None]:
+    """Turn an I/O error into an OutsideError that says `target` could not be written."""
     try:
         yield
     except (

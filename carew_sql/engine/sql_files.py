@@ -18,7 +18,7 @@ LAYERS = ("clean", "views", "features", "hydraulics", "planning", "mart", "chang
 
 @cache
 def files() -> dict[str, Path]:
-    """Each object's file. One in sql/mart is in the schema `mart`."""
+    """Map the name of each table or view to its SQL file. Those in sql/mart start with `mart.`."""
     return {
         f"mart.{path.stem}" if layer == "mart" else path.stem: path
         for layer in LAYERS
@@ -27,12 +27,13 @@ def files() -> dict[str, Path]:
 
 
 def mart_tables() -> list[str]:
-    """All that a mart can have, without their schema."""
+    """List every table that a mart can have, without the schema's name."""
     return [name.removeprefix("mart.") for name in files() if name.startswith("mart.")]
 
 
 @cache
 def query(name: str) -> str:
+    """Return the text of a table's or view's SQL file."""
     return files()[name].read_text(encoding="utf-8")
 
 
@@ -42,20 +43,20 @@ def _tree(name: str) -> exp.Expr:
 
 
 def description(name: str) -> str:
-    """The comment at the top of an object's file."""
+    """Return the comment at the top of an object's file."""
     lines = takewhile(lambda line: line.startswith("--"), query(name).splitlines())
     return " ".join(line.removeprefix("--").strip() for line in lines)
 
 
 def column_comments(name: str) -> dict[str, str]:
-    """The comments beside the columns of an object's final select."""
+    """Return the comments beside the columns of an object's final select, by column."""
     columns = _tree(name).expressions
     return {c.alias_or_name: " ".join(c.comments).strip() for c in columns if c.comments}
 
 
 @cache
 def inputs(name: str) -> tuple[str, ...]:
-    """The tables that an object's query reads."""
+    """List the tables and views that an object's query reads."""
     tree = _tree(name)
     steps = {cte.alias for cte in tree.find_all(exp.CTE)}
     read = {
@@ -67,7 +68,7 @@ def inputs(name: str) -> tuple[str, ...]:
 
 
 def build_order(targets: Collection[str], existing: Collection[str] = ()) -> list[str]:
-    """The targets and what they need, inputs first, leaving out what exists."""
+    """Sort the targets and their dependencies topologically, leaving out those that exist."""
     graph: dict[str, list[str]] = {}
     pending = [name for name in targets if name not in existing]
     while pending:
@@ -88,11 +89,15 @@ class Builder:
         self.is_view = is_view
 
     def register(self, name: str, table: pa.Table) -> None:
+        """Make an Arrow table available to the SQL files under this name."""
         self.connection.register(name, table)
         self.existing.add(name)
 
     def forget_readers_of(self, changed: Collection[str]) -> set[str]:
-        """Have the objects that read these tables, at any remove, built anew when next needed."""
+        """Mark every object that depends on these tables, directly or not, to be rebuilt on demand.
+
+        Return the names of those objects and of the changed tables.
+        """
         stale = set(changed)
         for name in build_order(self.built, self.existing - self.built):
             if name in self.built and stale.intersection(inputs(name)):
@@ -101,7 +106,7 @@ class Builder:
         return stale
 
     def build_possible(self, targets: Collection[str]) -> list[str]:
-        """Build those whose inputs are there, and return them."""
+        """Build the targets whose inputs are all available, and return their names."""
         present = {name for (name,) in self.connection.sql("show tables").fetchall()}
         known = present | self.existing | files().keys()
         possible = [
@@ -113,6 +118,7 @@ class Builder:
         return possible
 
     def build(self, *targets: str) -> None:
+        """Build the targets, and first any of their dependencies that do not exist yet."""
         for name in build_order(targets, self.existing):
             kind = "view" if self.is_view(name) else "table"
             self.connection.execute(f"create or replace {kind} {name} as {query(name)}")

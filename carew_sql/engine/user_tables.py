@@ -1,4 +1,4 @@
-"""Typed columns from a table that a user passed to a function."""
+"""Reads typed columns from a table that a user passed to a function."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -25,6 +25,7 @@ def is_number(kind: pa.DataType) -> bool:
 
 
 def is_covariate(kind: pa.DataType) -> bool:
+    """Tell whether a column of this type can be a covariate: text, a number or a boolean."""
     is_text = (
         pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_dictionary(kind)
     )
@@ -32,7 +33,10 @@ def is_covariate(kind: pa.DataType) -> bool:
 
 
 def reject_misspelt_columns(table: str, unused: Collection[str], absent: Collection[str]) -> None:
-    """A misspelt optional column would be ignored, and its default taken."""
+    """Raise an InputError if an unused column's name resembles that of an absent one.
+
+    Otherwise a misspelt optional column would be ignored, and its default taken.
+    """
     for name in unused:
         close = get_close_matches(name.lower(), sorted(absent), n=1, cutoff=0.85)
         ending = [one for one in absent if name.lower().endswith(f"_{one}") and "_per_" not in name]
@@ -45,8 +49,11 @@ def reject_misspelt_columns(table: str, unused: Collection[str], absent: Collect
 
 
 def unread_columns(table: str, present: Collection[str], read: TableColumns) -> list[str]:
-    """A warning for each column of a small table that nothing reads. One that looks like a
-    misspelling of an optional column is an error, as that column's default would be taken."""
+    """Return a warning for each column of a small table that nothing reads.
+
+    One that looks like a misspelling of an optional column is an error, as that column's default
+    would be taken.
+    """
     given = {name.lower() for name in present}
     unused = [name for name in present if name.lower() not in (*read.names, *REMARK_COLUMNS)]
     reject_misspelt_columns(table, unused, set(read.optional.split()) - given)
@@ -58,7 +65,11 @@ def unread_columns(table: str, present: Collection[str], read: TableColumns) -> 
 
 @dataclass(frozen=True)
 class UserTable:
-    """Column names are matched without regard to case, as in SQL."""
+    """A table argument of a function, with checked access to its columns.
+
+    Column names are matched without regard to case, as in SQL. `role` names the table in error
+    messages.
+    """
 
     role: str
     table: pa.Table
@@ -79,7 +90,7 @@ class UserTable:
         )
 
     def optional(self, name: str) -> "UserTable":
-        """This table, with a column of nulls added if it lacks `name`."""
+        """Return this table, with a column of nulls added if it lacks `name`."""
         if name in self:
             return self
         return UserTable(self.role, self.table.append_column(name, pa.nulls(len(self))))
@@ -88,6 +99,7 @@ class UserTable:
         return reduce(UserTable.optional, names, self)
 
     def cast(self, name: str, kind: pa.DataType, wanted: str) -> pa.ChunkedArray:
+        """Cast a column to `kind`. If that fails, the error says that it should hold `wanted`."""
         column = self.column(name)
         try:
             return column.cast(kind, safe=False)
@@ -101,16 +113,20 @@ class UserTable:
         return self.cast(name, pa.string(), "text")
 
     def ids(self, name: str) -> pa.ChunkedArray:
-        """As text. A whole number is the same id in any numeric type; an id that is text already
-        keeps its spelling, and is matched by `id_positions`."""
+        """Read a column of ids as text.
+
+        A whole number is the same id in any numeric type; an id that is text already keeps its
+        spelling, and is matched by `id_positions`.
+        """
         return plain_ids(self.text(name)) if is_number(self.column(name).type) else self.text(name)
 
     def floats(self, name: str) -> Floats:
-        """NaN where the value is null."""
+        """Read a column as floats, with NaN for null."""
         values: Floats = self.cast(name, pa.float64(), "numbers").to_numpy()
         return values
 
     def complete_floats(self, name: str) -> Floats:
+        """Read a column as floats, and reject any that is null or not finite."""
         values = self.floats(name)
         if not np.isfinite(values).all():
             raise InputError(
@@ -120,6 +136,7 @@ class UserTable:
         return values
 
     def amounts(self, name: str, may_be_null: bool = False) -> Floats:
+        """Read a column of finite, non-negative numbers. Nulls, if allowed, become NaN."""
         values = self.floats(name) if may_be_null else self.complete_floats(name)
         if (values < 0).any() or np.isinf(values).any():
             raise InputError(
@@ -129,7 +146,10 @@ class UserTable:
         return values
 
     def dates(self, name: str, day_of_year: str) -> pa.ChunkedArray:
-        """A column of numbers holds years, each taken as its `day_of_year` (such as "01-01")."""
+        """Read a column as dates.
+
+        A column of numbers holds years, each taken as its `day_of_year` (such as "01-01").
+        """
         if getattr(self.column(name).type, "tz", None):  # shown in the connection's TimeZone
             return utc_dates(self.column(name))
         if not is_number(self.column(name).type):
@@ -145,6 +165,7 @@ class UserTable:
         return text.cast(pa.date32())
 
     def covariate(self, name: str) -> Covariate:
+        """Read a numeric column as floats, and any other as a category. Dates are rejected."""
         kind = self.column(name).type
         if is_number(kind):
             return self.floats(name)
@@ -157,6 +178,7 @@ class UserTable:
 
 
 def category(text: pa.ChunkedArray) -> Category:
+    """Encode text as a categorical with sorted levels. Null becomes the level MISSING."""
     encoded = text.fill_null(MISSING).combine_chunks().dictionary_encode()
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     codes = np.argsort(order)[encoded.indices.to_numpy()]

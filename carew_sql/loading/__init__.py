@@ -1,1 +1,1 @@
-"""From a utility's files to the typed rows that the cleaning SQL reads."""
+"""Turns a utility's files into the typed rows that the cleaning SQL reads."""

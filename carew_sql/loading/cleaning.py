@@ -24,7 +24,7 @@ from carew_sql.loading.matching.join_evidence import require_dates_of_failures, 
 from carew_sql.loading.staged import Staged
 from carew_sql.loading.staging import stage
 
-RULED = {  # the columns that the cleaning rules read; the rest are carried along
+RULE_COLUMNS = {  # the columns that the cleaning rules read; the rest are carried along
     "pipes": (
         "pipe_id",
         "installed_on",
@@ -49,6 +49,8 @@ VIEWS = ("observed_spans", "observed_failures", "inter_arrivals", "pipe_years", 
 
 @dataclass(frozen=True)
 class Cleaned:
+    """The scratch database after cleaning, and the staged sources that it was built from."""
+
     builder: Builder
     sources: dict[str, Staged]
     lookups: list[Staged]
@@ -60,6 +62,7 @@ class Cleaned:
 
     @property
     def covariates(self) -> list[str]:
+        """The pipes' further mapped columns that a model can use, which excludes dates."""
         columns = self.sources["pipes"].values.items()
         return [
             n
@@ -83,8 +86,10 @@ class Cleaned:
 def load_and_clean(
     config: Config, folder: Path, read: dict[str, RawTable] | None = None
 ) -> Cleaned:
-    """A database with a table for each source, `unmatched_failures` and `data_issues`. `read` has
-    the pipes and the failures, if those files have been read already."""
+    """Build a database with a table for each source, `unmatched_failures` and `data_issues`.
+
+    `read` holds the raw pipes and failures, if those files have been read already.
+    """
     categories, synonyms, read = config.pipes.categories, config.materials, read or {}
     lookups = [stage_lookup(folder, *item, categories, synonyms) for item in config.lookups.items()]
     pipes = stage(folder, "pipes", config.pipes, categories, synonyms, read.get("pipes"))
@@ -122,7 +127,7 @@ def load_and_clean(
     builder.register("given_window", window.table())
     for name, table in matching_tables(config, pipes, failures, lookups, placed).items():
         builder.register(name, table)
-    for section, ruled in RULED.items():
+    for section, ruled in RULE_COLUMNS.items():
         staged = sources.get(section) or Staged.empty(section)
         builder.register(f"staged_{section}", staged.rows(ruled))
         builder.register(f"{section}_others", staged.others(ruled))
@@ -144,7 +149,10 @@ def load_and_clean(
 
 
 def _has_place(staged: Staged) -> bool:
-    """Bare x and y are left as they are."""
+    """Tell whether a source has geometry, or x and y with a CRS.
+
+    Other x and y are left as given.
+    """
     has_shapes = staged.raw.geometry is not None or "geometry_wkt" in staged.values
     return has_shapes or ("x" in staged.values and staged.crs is not None)
 

@@ -1,9 +1,9 @@
-"""The remarks in `data_issues` that put the results in doubt, and so are shown as warnings."""
+"""Selects the remarks in `data_issues` that put the results in doubt, to show as warnings."""
 
 from duckdb import DuckDBPyConnection
 
 HEADLINE = "most_set_aside"
-# From the gravest. These also stand at the head of the report.
+# Most serious first. These are also shown at the top of the report.
 DOUBTS = (
     HEADLINE,
     "doubtful_join",
@@ -23,7 +23,7 @@ REASONS = (*DOUBTS, "web_mercator_length", "crs_inferred", "empty_column", "mode
 
 
 def data_warnings(connection: DuckDBPyConnection) -> list[tuple[str, str]]:
-    """The reason and the detail of each, from the gravest."""
+    """Return the reason and the detail of each warning, most serious first."""
     remarks = connection.sql("select reason, detail from data_issues where source_row is null")
     found = [(reason, detail) for reason, detail in remarks.fetchall() if reason in REASONS]
     return sorted(found, key=lambda remark: REASONS.index(remark[0]))

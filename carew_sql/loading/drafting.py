@@ -1,4 +1,4 @@
-"""`carew init`: a first carew.toml, whose guesses are tested against the files and marked."""
+"""Drafts a carew.toml for `carew init`. Each guess is tested against the files, and marked."""
 
 import json
 import os
@@ -38,8 +38,8 @@ from carew_sql.loading.staging import stage
 
 MOST_JOINS, MOST_TRIALS, SHOWN_VALUES = 6, 12, 12
 # After a warning for one of these, another choice of columns is tried. The draft says the rest.
-MISFITS = ("most_set_aside", "far_from_pipes", "unknown_crs", "crs_inferred")
-SAID_OTHERWISE = ("no_laying_dates", "other_kinds_of_rows")
+RETRY_REASONS = ("most_set_aside", "far_from_pipes", "unknown_crs", "crs_inferred")
+REPORTED_ELSEWHERE = ("no_laying_dates", "other_kinds_of_rows")
 ASKS_FOR_A_SETTING = r"(?i)set (date_order|decimal|two_digit_years_from|serials_hold_years)"
 ENDING = """
 # To join a street, coordinates or soil from another file, see [lookups.NAME] in the documentation.
@@ -57,7 +57,7 @@ years = 5
 
 @dataclass(frozen=True)
 class Draft:
-    """The two files, and the choices that could be made in more than one way."""
+    """A candidate config: the two source files, and one guess for each choice that is open."""
 
     path: Path
     sources: dict[str, str]
@@ -73,16 +73,21 @@ class Draft:
     window: list[str] = field(default_factory=list)
 
     def lines(self) -> list[str]:
+        """Render the draft as lines of TOML."""
         lines = ["# A first draft by `carew init`. Check each guess, then run `carew check`."]
         mapped = list(self._pipe_columns())
-        lines += self._start("pipes", self.mains) + _columns("pipes", mapped)
+        lines += self._section_header("pipes", self.mains) + _columns("pipes", mapped)
         lines += _unmapped(self.mains, mapped)
         if self.addresses:
             lines += ["", "[pipes.addresses]", *_guesses(pipe_addresses(self.mains) or {})]
-        lines += self._start("failures", self.log) + self.window + _guesses(self.addresses or {})
+        lines += (
+            self._section_header("failures", self.log)
+            + self.window
+            + _guesses(self.addresses or {})
+        )
         return lines + _columns("failures", list(self._failure_columns()))
 
-    def _start(self, section: str, columns: Columns) -> list[str]:
+    def _section_header(self, section: str, columns: Columns) -> list[str]:
         source = self.sources[section]
         if not Path(source).is_absolute():
             source = Path(os.path.relpath(source, self.path.parent)).as_posix()
@@ -153,13 +158,14 @@ class Draft:
 
     @property
     def may_snap(self) -> bool:
+        """Whether failures can be snapped to pipes, which needs their places and pipe geometry."""
         has_shapes = any("x" not in place for place in self.mains.places())
         return has_shapes and bool(self.log.places())
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What loading a draft showed."""
+    """The outcome of loading a draft: its warnings, and how many failures could be used."""
 
     draft: Draft
     doubts: list[str]
@@ -168,7 +174,7 @@ class Trial:
 
 
 def write_config(pipes: str, failures: str, path: Path) -> list[str]:
-    """Returns what the user must still settle."""
+    """Write a draft config for these two files, and return what the user must still settle."""
     if path.exists():
         raise InputError(f"{path} exists, and is not overwritten. Remove it, or give --output.")
     if any(require_no_password(source).startswith(SCHEMES) for source in (pipes, failures)):
@@ -178,7 +184,7 @@ def write_config(pipes: str, failures: str, path: Path) -> list[str]:
         Columns(read_source(Path(), section, File(source=source), ()))
         for section, source in sources.items()
     )
-    draft, doubts = _joined(Draft(path, sources, mains, log, None))
+    draft, doubts = _with_guessed_join(Draft(path, sources, mains, log, None))
     trial = _best_trial(draft)
     lines = trial.draft.lines()
     missing = [line[2:].split()[0] for line in lines if line.endswith("# none was found")]
@@ -198,8 +204,11 @@ def write_config(pipes: str, failures: str, path: Path) -> list[str]:
     return doubts
 
 
-def _joined(draft: Draft) -> tuple[Draft, list[str]]:
-    """With the likeliest pair of ids that the other columns do not contradict; else addresses."""
+def _with_guessed_join(draft: Draft) -> tuple[Draft, list[str]]:
+    """Choose the likeliest pair of id columns that the other columns do not contradict.
+
+    Fall back on addresses. If no pair is chosen, also return why each was rejected.
+    """
     mains, log, rejected = draft.mains, draft.log, []
     key, pairs = id_columns(mains, log)
     draft = replace(draft, pipe_id=key)
@@ -223,7 +232,8 @@ def _joined(draft: Draft) -> tuple[Draft, list[str]]:
 
 
 def _best_trial(draft: Draft) -> Trial:
-    """The first choice of dates and places that loads soundly, or else that uses most failures."""
+    """Return the first choice of date and place columns that loads soundly, or else the first that
+    uses nearly as many failures as the best."""
     mains, log = draft.mains, draft.log
     laid: list[str | None] = [*mains.candidates("installed_on")[:2]]
     # A column that is only called "date" may be of anything, and none may then be the best choice.
@@ -234,7 +244,7 @@ def _best_trial(draft: Draft) -> Trial:
     trials = []
     for installed_on, failed_on, place in islice(product(laid, failed, places), MOST_TRIALS):
         own = replace(draft, installed_on=installed_on, failed_on=failed_on, failure_place=place)
-        trials.append(_tried(own))
+        trials.append(_try_loading(own))
         if trials[-1].is_sound:
             return trials[-1]
         # A setting that the first choice needs, such as date_order, is no reason for a worse one.
@@ -244,7 +254,7 @@ def _best_trial(draft: Draft) -> Trial:
     return next(trial for trial in trials if trial.used_count >= min(0.8 * most, most))
 
 
-def _tried(draft: Draft) -> Trial:
+def _try_loading(draft: Draft) -> Trial:
     if draft.pipe_id is None or draft.failed_on is None:
         return Trial(draft, [])
     read = {"pipes": draft.mains.raw, "failures": draft.log.raw}
@@ -264,13 +274,13 @@ def _tried(draft: Draft) -> Trial:
         _line(f"records_from = {first}", "guess: from the log's dates"),
         _line(f"records_to = {last}", "guess: remove it, to follow the log as it grows"),
     ]
-    doubts = [detail for reason, detail in warnings if reason not in SAID_OTHERWISE]
-    doubts += _doubt_of_length(draft.mains, config.pipes.columns, median_m)
-    is_sound = not any(reason in MISFITS for reason, _ in warnings)
+    doubts = [detail for reason, detail in warnings if reason not in REPORTED_ELSEWHERE]
+    doubts += _length_warnings(draft.mains, config.pipes.columns, median_m)
+    is_sound = not any(reason in RETRY_REASONS for reason, _ in warnings)
     return Trial(replace(draft, window=lines), doubts, used, is_sound)
 
 
-def _doubt_of_length(mains: Columns, mapped: Collection[str], median_m: float) -> list[str]:
+def _length_warnings(mains: Columns, mapped: Collection[str], median_m: float) -> list[str]:
     """Where the geometry gives the length, a column of lengths should agree in some unit."""
     others = [own for own in mains.candidates("length_m") if not re.search(SHAPE_LENGTH, own)]
     if not others or any(name.startswith("length_") for name in mapped):

@@ -18,17 +18,22 @@ KEY = "look-up key"
 
 @dataclass(frozen=True)
 class StagedLookup:
+    """A staged look-up table, with the keys by which it is joined."""
+
     staged: Staged
     keys: pa.Array | None  # None for polygons, which are joined by place
     settings: Lookup
 
     def joined_to(self, target: Staged) -> Staged:
-        """`target` with the columns that it lacks. Of rows that share a key, the first is used."""
+        """Add to `target` the columns that it lacks.
+
+        Of rows that share a key, the first is used.
+        """
         rows = self.rows_for(target)
         return target if rows is None else self.joined_at(target, rows)
 
     def rows_for(self, target: Staged) -> pa.Array | None:
-        """The position here of each of its rows; None if it has no key to be joined by."""
+        """Find the look-up's row for each row of `target`. Return None if it has no join key."""
         setting = f"{target.section}_key"
         header, section = getattr(self.settings, setting), self.staged.section
         if header is None or self.keys is None:
@@ -43,6 +48,7 @@ class StagedLookup:
         return rows
 
     def joined_at(self, target: Staged, rows: pa.Array) -> Staged:
+        """Add to `target` the columns that it lacks, taken from these rows of the look-up."""
         names = [
             name for name in self.staged.values if name != "geometry_wkt" or self.keys is not None
         ]
@@ -56,7 +62,7 @@ class StagedLookup:
         return replace(target, cells=cells | target.cells, values=values | target.values, crs=crs)
 
     def repeated_keys(self) -> list[dict[str, object]]:
-        """Rows of `data_issues`."""
+        """Return a row of `data_issues` for each row whose key is missing or a duplicate."""
         if self.keys is None:
             return []
         first = pc.index_in(self.keys, self.keys, skip_nulls=True).to_pylist()
@@ -77,7 +83,10 @@ class StagedLookup:
 def stage_lookup(
     folder: Path, name: str, lookup: Lookup, categories: list[str], synonyms: dict[str, list[str]]
 ) -> StagedLookup:
-    """A column mapped to several, such as x = ["START_X", "END_X"], is their mean."""
+    """Read and type a look-up table.
+
+    A column mapped to several, such as x = ["START_X", "END_X"], is their mean.
+    """
     means = {
         ours: {f"{ours} {number}": header for number, header in enumerate(theirs, start=1)}
         for ours, theirs in lookup.columns.items()

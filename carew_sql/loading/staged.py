@@ -1,4 +1,4 @@
-"""A source as typed columns under our names, and the tables that the cleaning SQL reads of it."""
+"""Holds a source as typed columns under our names, and makes the cleaning SQL's input tables."""
 
 from dataclasses import dataclass, replace
 
@@ -38,6 +38,11 @@ ROW_DOUBTS = {  # the action and the detail for each reason
 
 @dataclass(frozen=True)
 class Staged:
+    """A source with its mapped columns as text (`cells`) and as typed `values`.
+
+    Every row is still there. `selected` says which ones the source's `where` keeps.
+    """
+
     section: str
     raw: RawTable
     selected: pa.Array
@@ -52,17 +57,20 @@ class Staged:
         return cls(section, raw, pa.array([], pa.bool_()), {}, {})
 
     def with_values(self, **values: pa.Array) -> "Staged":
-        """One that no column was mapped for counts as read from the geometry."""
+        """Add or replace typed columns.
+
+        One that was not mapped counts as read from the geometry.
+        """
         blank = Cells.of(self.raw, "geometry", "", pa.nulls(len(self.selected), pa.string()))
         cells = {name: blank for name in values if name in known_columns(self.section)}
         return replace(self, cells=cells | self.cells, values=self.values | values)
 
     def text(self, header: str, setting: str) -> pa.Array:
-        """Any column of the source, mapped or not, in every row."""
+        """Return the trimmed text of any column of the source, mapped or not, in every row."""
         return trimmed(self.raw.column(header, setting), self.blanks)
 
     def lacks(self, name: str) -> Bools:
-        """Which rows have no value under this name."""
+        """Return a mask of the rows that have no value under this name."""
         if name not in self.values:
             return np.ones(len(self.selected), bool)
         return np.asarray(self.values[name].is_null().to_numpy(False))
@@ -76,7 +84,7 @@ class Staged:
         self.raw.doubtful_rows.extend((row, reason) for row in rows)
 
     def rows(self, names: tuple[str, ...]) -> pa.Table:
-        """The columns that the cleaning rules read; null where one was not mapped."""
+        """Return the columns that the cleaning rules read. One that was not mapped is null."""
         size, known = len(self.selected), known_columns(self.section)
         columns = {n: self.values.get(n, pa.nulls(size, TYPES[known[n].kind])) for n in names}
         if "length_m" in names:
@@ -97,7 +105,7 @@ class Staged:
         return pa.table({"source_row": source_row, "is_selected": self.selected, **columns})
 
     def whole(self) -> pa.Table:
-        """Of a small table: the rows that `where` keeps, in which every value must be readable."""
+        """Return the rows of a small table that `where` keeps, and reject any unreadable value."""
         for name, cells in self.cells.items():
             for text in cells.text.filter(self.values[name].is_null()).drop_null()[:1].to_pylist():
                 raise InputError(
@@ -107,7 +115,7 @@ class Staged:
         return self.others(()).filter(self.selected)
 
     def others(self, names: tuple[str, ...]) -> pa.Table:
-        """The mapped columns that are not among `names`."""
+        """Return the mapped columns that are not among `names`."""
         columns = {
             name: column
             for name, column in self.values.items()
@@ -116,7 +124,7 @@ class Staged:
         return pa.table({"source_row": self.raw.table["source_row"], **columns})
 
     def texts(self) -> pa.Table:
-        """One row per mapped cell, for the list of issues to quote."""
+        """Return one row per mapped cell with its original text, for `data_issues` to quote."""
 
         def of(name: str, header: str, text: pa.Array, values: pa.Array) -> pa.Table:
             is_covariate = name not in known_columns(self.section) and values.type != pa.date32()
@@ -140,7 +148,10 @@ class Staged:
         return pa.concat_tables([of("", "", nothing, nothing), *tables])
 
     def _is_empty(self, name: str) -> bool:
-        """A remark of its own tells of no laying dates, and x speaks for y."""
+        """Tell whether a mapped column should be reported as empty.
+
+        Missing laying dates have a remark of their own, and the remark on x covers y.
+        """
         if name in ("installed_on", "y") or name not in self.cells or self.section in SMALL_TABLES:
             return False
         cells = self.cells[name]
@@ -149,7 +160,7 @@ class Staged:
         return is_own and len(cells.text) >= LEAST_ROWS and cells.text.null_count == len(cells.text)
 
     def doubts(self) -> list[dict[str, object]]:
-        """Rows of `data_issues` for what was taken as it stood, but may not be as meant."""
+        """Return rows of `data_issues` for what was loaded, but may not be as the user meant."""
         found: list[dict[str, object]] = [
             {"source_row": row, "reason": reason}
             | dict(zip(("action", "detail"), ROW_DOUBTS[reason], strict=True))

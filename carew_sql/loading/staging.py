@@ -1,4 +1,4 @@
-"""From a source's text to typed columns under our names. No row is left out here."""
+"""Parses a source's text into typed columns under our names. No row is left out here."""
 
 import re
 from collections.abc import Collection
@@ -56,8 +56,11 @@ def stage(
     synonyms: dict[str, list[str]] | None = None,
     raw: RawTable | None = None,
 ) -> Staged:
-    """`categories` are columns to take as text, whatever they look like. `raw` is the source, if
-    it has been read already."""
+    """Read a source, evaluate its `where`, and parse its mapped columns.
+
+    `categories` are columns to take as text, whatever they look like. `raw` is the source, if it
+    has been read already.
+    """
     raw = (raw or read_source(folder, section, source, _wanted(section, source))).without_findings()
     columns = _small_table_columns(raw, section, source) or source.columns
     blanks = BLANKS
@@ -169,14 +172,14 @@ def _with_kind(
         return cells, known
     is_worded = has_usual_blanks and cells.section not in SMALL_TABLES
     bare = replace(cells, text=without(cells.text, WORDS)) if is_worded else cells
-    kind = known or _guessed(name, bare, categories)
+    kind = known or _guessed_kind(name, bare, categories)
     if kind.kind not in ("id", "text"):
         return bare, kind
     own = bare if known and kind.kind == "id" else cells
     return replace(own, text=without_errors(own.text)) if is_worded else own, kind
 
 
-def _guessed(name: str, cells: Cells, categories: Collection[str]) -> Known:
+def _guessed_kind(name: str, cells: Cells, categories: Collection[str]) -> Known:
     if name in categories:
         return Known(name, "id")
     if look_like_numbers(cells) or cells.section == "yearly":
@@ -211,12 +214,15 @@ def _read(cells: Cells, known: Known, source: Source, file_decimal: str | None) 
         )
     if known.kind != "number":
         return values
-    values = pc.multiply(_without_codes(known.name, cells, values, source), factors)
+    values = pc.multiply(_without_missing_codes(known.name, cells, values, source), factors)
     return pc.round(values, 9) if known.name in UNITS else values
 
 
-def _without_codes(name: str, cells: Cells, numbers: pa.Array, source: Source) -> pa.Array:
-    """The cleaning rules have limits of their own for the weather, and for sizes below 0."""
+def _without_missing_codes(name: str, cells: Cells, numbers: pa.Array, source: Source) -> pa.Array:
+    """Blank numbers such as -9999 that stand for a missing value.
+
+    The weather and sizes below 0 are left to the cleaning rules, which have limits of their own.
+    """
     if source.missing_values is not None or cells.section in ("weather", *SMALL_TABLES):
         return numbers
     for code in missing_value_codes(numbers):

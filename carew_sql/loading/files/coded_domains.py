@@ -1,4 +1,4 @@
-"""Coded-value domains: the lists by which a GeoPackage or a geodatabase says what 1 and 2 mean."""
+"""Reads coded-value domains, by which a GeoPackage or a geodatabase says what 1 and 2 mean."""
 
 import sqlite3
 from contextlib import closing, suppress
@@ -18,7 +18,10 @@ GEOPACKAGE_DOMAINS = """
 
 
 def domains_of(path: Path, driver: str, layer: str) -> dict[str, Domain]:
-    """By field. Codes that are words, such as CI, speak for themselves and are left out."""
+    """Read a layer's domains, by field.
+
+    Codes that are words, such as CI, need no decoding and are left out.
+    """
     read = {"GPKG": _of_geopackage, "OpenFileGDB": _of_geodatabase}.get(driver)
     domains: dict[str, Domain] = {}
     for field, code, meaning in read(path, layer) if read else ():
@@ -28,7 +31,7 @@ def domains_of(path: Path, driver: str, layer: str) -> dict[str, Domain]:
 
 
 def code_number(code: str | None) -> str | None:
-    """One spelling for 1, 01 and 1.0; None for a code that is no number."""
+    """Normalise a numeric code, so that 1, 01 and 1.0 are equal. Return None for any other."""
     try:
         return repr(float(code or ""))
     except ValueError:
@@ -36,15 +39,18 @@ def code_number(code: str | None) -> str | None:
 
 
 def meanings_of(codes: pa.ChunkedArray, domain: Domain) -> pa.Array:
-    """A code that the domain lacks stays as it is."""
+    """Replace each code by its meaning. A code that the domain lacks stays as it is."""
     encoded = codes.combine_chunks().dictionary_encode()
     meanings = [domain.get(code_number(own) or "", own) for own in encoded.dictionary.to_pylist()]
     return pa.array(meanings, pa.string()).take(encoded.indices)
 
 
 def are_own_values(codes: pa.Array, meanings: pa.Array) -> bool:
-    """Whether coded numbers stand for themselves: as 6 for "6 inch main", or 150 for "Standard".
-    Meanings that are plain sizes are better than their codes, as they may have a unit."""
+    """Tell whether the codes are themselves the values, as 6 for "6 inch main" or 150 for
+    "Standard".
+
+    Meanings that are plain sizes are better than their codes, as they may have a unit.
+    """
     first = pc.struct_field(pc.extract_regex(meanings, r"(?P<first>\d+(?:\.\d+)?)"), "first")
     is_size = pc.match_substring_regex(meanings, r'(?i)^[\d. ]+(mm|in|inch|"|m|ft)?$')
     are_sizes = pc.all(is_size.filter(first.is_valid())).as_py()
@@ -63,7 +69,7 @@ def _of_geopackage(path: Path, layer: str) -> list[tuple[str, str, str]]:
 
 
 def _of_geodatabase(path: Path, layer: str) -> list[tuple[str, str, str]]:
-    """Its catalogue describes each layer and each domain in XML. Subtypes are codes too."""
+    """Read the domains from the geodatabase's XML catalogue. Subtypes count as codes too."""
     import pyogrio
 
     try:

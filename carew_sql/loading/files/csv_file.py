@@ -31,6 +31,7 @@ LONGEST_VALUE = 50_000_000
 
 
 def read(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
+    """Read a delimited file, detecting its encoding, delimiter and header row where not given."""
     with path.open("rb") as binary:
         start = binary.read(4096)
     encoding = marked_encoding(start) or source.encoding
@@ -67,7 +68,7 @@ def _table(path: Path, encoding: str, delimiter: str | None, wanted: Collection[
     with path.open(encoding=encoding, newline="") as file:
         delimiter, lines_above = _layout(list(islice(file, 10 * TITLE_ROWS)), delimiter, wanted)
         file.seek(0)
-        rows = _numbered(file, delimiter, lines_above, path)
+        rows = _numbered_rows(file, delimiter, lines_above, path)
         _, headers = next(rows, (0, []))
         if not headers:
             raise InputError(f"{path.name} is empty. Export the table again, with its header.")
@@ -80,11 +81,13 @@ def _table(path: Path, encoding: str, delimiter: str | None, wanted: Collection[
             numbers = [number for number, _ in batch]
             short_rows += [number for number, cells in batch if len(cells) < len(headers)]
             long_rows += [number for number, cells in batch if len(cells) > len(headers)]
-            columns = zip(*(_fitted(*row, len(headers), path) for row in batch), strict=True)
+            columns = zip(
+                *(_padded_to_width(*row, len(headers), path) for row in batch), strict=True
+            )
             batches.append(pa.record_batch([numbers, *columns], schema=schema))
             last_row = batch[-1][1]
     numbered, *texts = pa.Table.from_batches(batches, schema).columns
-    # If most rows end in a delimiter, that is the file's habit and tells of no shift.
+    # If most rows end in a delimiter, the exporter adds it, and no column has shifted.
     doubts = [(row, "short_row") for row in short_rows]
     doubts += [(row, "long_row") for row in long_rows if 2 * len(long_rows) <= len(numbered)]
     raw = replace(
@@ -99,7 +102,7 @@ def _table(path: Path, encoding: str, delimiter: str | None, wanted: Collection[
 
 
 def _ends_in_line_break(path: Path) -> bool:
-    """In any encoding. DOS marked the end of a file with Ctrl-Z."""
+    """Tell whether a file in any encoding ends in a line break, ignoring DOS's final Ctrl-Z."""
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 8, 0))
         return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
@@ -132,7 +135,7 @@ def _header_cells(lines: list[str], delimiter: str) -> list[str]:
     return ["(row)", *cells[1:]] if cells[1:] and not cells[0] and all(cells[1:]) else cells
 
 
-def _numbered(
+def _numbered_rows(
     file: TextIO, delimiter: str, number: int, path: Path
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows after the first `number` lines. An empty line is counted, but is no row."""
@@ -172,7 +175,7 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     return False
 
 
-def _fitted(number: int, cells: list[str], width: int, path: Path) -> list[str]:
+def _padded_to_width(number: int, cells: list[str], width: int, path: Path) -> list[str]:
     if len(cells) == width:
         return cells
     if any(cell.strip() for cell in cells[width:]):

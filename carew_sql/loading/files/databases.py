@@ -25,6 +25,7 @@ def _name(table: str) -> str:
 
 
 def read(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
+    """Read the named table of a DuckDB file, or else the one with most of the `wanted` columns."""
     settings = "set TimeZone = 'UTC'; set enable_external_access = false"
     try:
         with duckdb.connect() as connection:
@@ -63,6 +64,7 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
 
 
 def read_postgres(section: str, source: File) -> RawTable:
+    """Read the named table or view of a PostgreSQL server, in a read-only transaction."""
     if source.table is None:
         raise InputError(
             f'[{section}] names a PostgreSQL server but no table. Add table = "schema.name".'

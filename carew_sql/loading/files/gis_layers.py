@@ -26,6 +26,7 @@ TEXT_STARTS = (b"{", b"\x1e")
 
 
 def read(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
+    """Read the named layer, or else the one with most of the `wanted` columns, and its geometry."""
     suffix = path.suffix.lower()
     if suffix.endswith("json"):
         with path.open("rb") as file:
@@ -33,7 +34,7 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
                 raise InputError(f"{path.name} is not GeoJSON. Export the layer again.")
     require_whole_layer(path)
     try:
-        with warnings.catch_warnings(), _plainly_named(path) as plain:
+        with warnings.catch_warnings(), _under_plain_path(path) as plain:
             warnings.simplefilter("ignore")
             info, table, domains = _layer(plain, section, source, wanted)
     except (DataSourceError, DataLayerError, UnicodeError, pa.ArrowException) as error:
@@ -57,12 +58,12 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
 
 
 def is_plain_path(path: Path) -> bool:
-    """pyogrio takes a path for a URL, and some characters for its punctuation."""
+    """Tell whether a path is safe for pyogrio, which parses it as a URL and so misreads ; ! # ?."""
     return not set(";!#?") & set(str(path))
 
 
 @contextmanager
-def _plainly_named(path: Path) -> Iterator[Path]:
+def _under_plain_path(path: Path) -> Iterator[Path]:
     path = path.resolve()
     if is_plain_path(path):
         yield path
@@ -122,7 +123,10 @@ def _layer(
 
 
 def _decoded(table: pa.Table) -> pa.Table:
-    """GDAL itself follows the domain of a small integer, but garbles a code that is not in it."""
+    """Convert to text the small-integer columns whose domain GDAL has applied itself.
+
+    GDAL garbles a code that is not in the domain, so such a code is kept as its number.
+    """
     for position, field in enumerate(table.schema):
         if pa.types.is_dictionary(field.type):
             texts = []

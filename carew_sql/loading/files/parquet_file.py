@@ -14,6 +14,7 @@ from carew_sql.loading.files.raw_table import RawTable, from_arrow
 
 
 def read(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
+    """Read a Parquet file as text, with the geometry and CRS of its GeoParquet metadata, if any."""
     try:
         with path.open("rb") as file:
             parquet = pq.ParquetFile(file)

@@ -1,4 +1,4 @@
-"""A source as it was read: text under its own headers, whatever the format."""
+"""Holds a source as it was read: text under its own headers, whatever the format."""
 
 import hashlib
 import unicodedata
@@ -18,13 +18,16 @@ TITLE_ROWS = 100  # how far down the header is looked for
 
 
 def folded(header: str) -> str:
-    """The same for names that differ only in case, spaces, Unicode form or letter width."""
+    """Normalise a header, so that case, spacing, Unicode form and letter width do not matter."""
     return " ".join(unicodedata.normalize("NFKC", header).split()).casefold()
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """The first column of `table` is `source_row`; the next follow `headers`."""
+    """The cells of a source as text, with what its format says about them.
+
+    The first column of `table` is `source_row`; the others are in the order of `headers`.
+    """
 
     name: str
     headers: list[str]
@@ -51,6 +54,7 @@ class RawTable:
         return cls(name, headers, pa.table([rows, *columns], ["source_row", *_unique(headers)]))
 
     def column(self, header: str, setting: str) -> pa.ChunkedArray:
+        """Return the one column with this header. An error cites the config's `setting`."""
         found = [i for i, own in enumerate(self.headers) if folded(own) == folded(header)]
         if not found:
             raise InputError(
@@ -70,11 +74,14 @@ class RawTable:
             self.remarks.append((reason, detail))
 
     def without_findings(self) -> "RawTable":
-        """A copy to which remarks and doubtful rows can be added without changing this one."""
+        """Return a copy to which remarks and doubtful rows can be added without changing this."""
         return replace(self, remarks=list(self.remarks), doubtful_rows=list(self.doubtful_rows))
 
     def sha256(self) -> str:
-        """Of the file, or else of what was read. It holds only while the stamps do."""
+        """Hash the file, or what was read if no one file holds it.
+
+        The hash is valid only while the stamps are unchanged.
+        """
         if self.file is not None:
             return file_digest(self.file)
         digest = hashlib.sha256(repr((self.headers, self.crs)).encode())
@@ -101,14 +108,18 @@ def require_few_columns(name: str, count: int) -> None:
 def header_score(
     cells: Collection[str], wanted: Collection[str], widest: int
 ) -> tuple[int, bool, bool]:
-    """The header is the first row with most of the wanted names, or else one of the fullest."""
+    """Score a row as a candidate for the header.
+
+    The row with most of the wanted names scores highest. If none has any, those nearly as full as
+    the `widest` do.
+    """
     names = {folded(cell) for cell in cells} - {""}
     found = len(names & {folded(name) for name in wanted})
     return found, not found and len(names) >= 0.7 * widest, bool(names)
 
 
 def from_arrow(name: str, table: pa.Table) -> RawTable:
-    """Of a format whose columns have types. Its rows are numbered from 1."""
+    """Convert a table with typed columns to text. Its rows are numbered from 1."""
     require_few_columns(name, table.num_columns)
     columns = [column.combine_chunks() for column in table.columns]
     raw = RawTable.of(
@@ -136,7 +147,7 @@ def _text(column: pa.Array) -> pa.Array:
 
 
 def _unique(headers: list[str]) -> list[str]:
-    """Names that differ in more than case, as SQL needs them to."""
+    """Rename headers so that they differ in more than case, as SQL needs them to."""
     taken, names = {"source_row"}, []
     for position, header in enumerate(headers, start=1):
         name = header or f"column_{position}"
@@ -148,7 +159,7 @@ def _unique(headers: list[str]) -> list[str]:
 
 
 def best_of(file: str, kind: str, section: str, asked: str | None, scores: dict[str, int]) -> str:
-    """The sheet or layer that was asked for, else the one with most of the wanted columns."""
+    """Choose the sheet, layer or table asked for, or else the one with most wanted columns."""
     if asked is not None:
         for name in scores:
             if folded(name) == folded(asked):

@@ -30,7 +30,10 @@ Reader = Callable[[Path, str, File, Collection[str]], RawTable]
 
 
 def read_source(folder: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
-    """`wanted` are the column names by which a header, a sheet or a layer is recognised."""
+    """Read a source with the reader for its format, stacking the files that a glob matches.
+
+    `wanted` are the column names by which a header, a sheet or a layer is recognised.
+    """
     if source.is_postgres:
         from carew_sql.loading.files.databases import read_postgres
 
@@ -68,7 +71,7 @@ def _read_by_suffix(path: Path, section: str, source: File, wanted: Collection[s
                 "Export only the columns that are needed."
             )
         if suffix == ".zip" or (READERS.get(suffix) == "spreadsheets" and zipfile.is_zipfile(path)):
-            _require_modest_archive(path, size)
+            _reject_unsafe_archive(path, size)
         if suffix == ".zip":
             return _read_archive(path, section, source, wanted)
         reader: Reader = import_module(f"{__package__}.{READERS.get(suffix, 'csv_file')}").read
@@ -85,7 +88,8 @@ def _read_by_suffix(path: Path, section: str, source: File, wanted: Collection[s
         ) from None
 
 
-def _require_modest_archive(path: Path, size: int) -> None:
+def _reject_unsafe_archive(path: Path, size: int) -> None:
+    """Reject an archive that is encrypted, or so large unzipped that it may be a zip bomb."""
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     if any(member.flag_bits & 1 for member in members):

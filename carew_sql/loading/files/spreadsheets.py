@@ -32,6 +32,7 @@ FULL_SHEETS = (65_536, 1_048_576)  # the rows of an old and of a new sheet
 
 
 def read(path: Path, section: str, source: File, wanted: Collection[str]) -> RawTable:
+    """Read the named sheet, or else the one whose header has most of the `wanted` columns."""
     require_no_stray_cell(path)
     try:
         with CalamineWorkbook.from_path(path) as book:
@@ -90,7 +91,7 @@ def read(path: Path, section: str, source: File, wanted: Collection[str]) -> Raw
 
 
 def _restore_early_dates(rows: list[list[Any]], path: Path, sheet: str, is_from_1904: bool) -> None:
-    """A date before the workbook's first day is a negative serial, and comes as a time of day."""
+    """Repair dates before the workbook's epoch, whose negative serials calamine reads as times."""
     timed = [(n, row) for n, row in enumerate(rows) if time in map(type, row)]
     stored = stored_values(path, sheet) if timed else []
     zero = date(1904, 1, 1) if is_from_1904 else date(1899, 12, 30)
@@ -101,7 +102,7 @@ def _restore_early_dates(rows: list[list[Any]], path: Path, sheet: str, is_from_
 
 
 def _header(rows: list[list[Any]], wanted: Collection[str]) -> tuple[int, int]:
-    """How many of the wanted names it has, and its position."""
+    """Find the header row. Return how many of the wanted names it has, and its position."""
     cells = [list(map(_text, row)) for row in rows] or [[]]
     widest = max(len(set(row) - {""}) for row in cells)
     score, position = max((header_score(row, wanted, widest), -n) for n, row in enumerate(cells))

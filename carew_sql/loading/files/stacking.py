@@ -1,4 +1,4 @@
-"""Several files of one kind, such as a log for each year, as one table."""
+"""Concatenates several files of one kind, such as a log for each year, into one table."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -12,7 +12,11 @@ from carew_sql.loading.files.raw_table import RawTable, folded
 
 
 def stacked_files(name: str, parts: list[RawTable], wanted: Collection[str]) -> RawTable:
-    """Columns meet by name. `source_row` runs on, and two more columns say where each row was."""
+    """Concatenate the files' rows, matching their columns by name.
+
+    `source_row` continues from one file to the next, and the added columns `source_file` and
+    `file_row` say where each row came from.
+    """
     headers = {
         folded(header): header for part in reversed(parts) for header in part.headers if header
     }

@@ -7,7 +7,7 @@ from carew_udfs.errors import InputError
 
 
 def parts_of(path: Path) -> list[Path]:
-    """The files that a source is read from: itself, and those that its format keeps beside it."""
+    """List the files that a source is read from, including sidecars and write-ahead logs."""
     if path.is_dir():
         return sorted(p for p in path.iterdir() if p.is_file() and p.suffix != ".lock")
     if path.suffix.lower() in (".shp", ".dbf"):
@@ -20,7 +20,7 @@ def parts_of(path: Path) -> list[Path]:
 
 @dataclass(frozen=True)
 class Stamp:
-    """The identity, size and time of a source's files, taken before they are read."""
+    """The inode, size and modification time of a source's files, taken before they are read."""
 
     path: Path
     marks: tuple[tuple[int, int, int], ...]

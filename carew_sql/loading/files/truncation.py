@@ -1,4 +1,4 @@
-"""Refuses a file whose own form shows that it was cut short, as by a full disk or a lost link."""
+"""Refuses a file whose structure shows it is truncated, as by a full disk or a lost connection."""
 
 import mmap
 import re
@@ -20,11 +20,15 @@ SAMPLE_ROWS = 5000
 
 
 def cut_short(name: str, evidence: str, otherwise: str = "") -> InputError:
+    """Make the error for a truncated file. `otherwise` is appended to the remedy."""
     return InputError(f"{name} is cut short: {evidence}. Export or copy it again{otherwise}.")
 
 
 def require_no_lost_block(path: Path) -> None:
-    """Of a text in which a character is one byte or more, and never a zero byte."""
+    """Reject a text file with a run of zero bytes, which an unfinished write leaves.
+
+    This is only for encodings in which no character contains a zero byte.
+    """
     if not path.stat().st_size:
         return
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
@@ -33,17 +37,18 @@ def require_no_lost_block(path: Path) -> None:
 
 
 def require_whole_last_row(raw: RawTable, value_count: int) -> None:
-    """For a text that ends with no line break, and whose last row has so many values.
+    """Reject a text file that has no final line break if its last row looks truncated.
 
-    Many whole files end so. A cut shows as a row that stops early while being like the others as
-    far as it goes, or as a last value that is only the start of a date or of a shape.
+    Many whole files have no final line break. A cut shows as a row whose `value_count` values stop
+    early while being like the others as far as they go, or as a last value that is only the start
+    of a date or of a geometry.
     """
     rows = raw.table[-SAMPLE_ROWS:]
     if len(rows) < 3 or value_count > len(raw.headers):
         return
     *earlier, last = (rows.column(n + 1).combine_chunks() for n in range(value_count))
     [number], value = rows["source_row"][-1:].to_pylist(), last[-1].as_py().strip()
-    shape, others = _shape(value), _shapes(last[:-1])
+    shape, others = _text_pattern(value), _text_patterns(last[:-1])
     is_start = any(other.startswith(shape) for other in others)
     if value_count < len(raw.headers):
         is_alone = sum(reason == "short_row" for _, reason in raw.doubtful_rows) == 1
@@ -65,17 +70,18 @@ def require_whole_last_row(raw: RawTable, value_count: int) -> None:
         )
 
 
-def _shape(text: str) -> str:
+def _text_pattern(text: str) -> str:
+    """Replace each digit by 9 and each letter by a, so that texts of one format compare equal."""
     return re.sub(r"[^\W\d]", "a", re.sub(r"\d", "9", text))
 
 
-def _shapes(column: pa.Array) -> set[str]:
+def _text_patterns(column: pa.Array) -> set[str]:
     texts = pc.utf8_trim_whitespace(column).unique().to_pylist()
-    return {_shape(text if len(text) < 60 else text[:50] + text[-1]) for text in texts}
+    return {_text_pattern(text if len(text) < 60 else text[:50] + text[-1]) for text in texts}
 
 
 def require_whole_layer(path: Path) -> None:
-    """The parts of a GIS layer say in their headers how long they are."""
+    """Reject a GIS layer whose files are shorter than their headers say, or end unfinished."""
     suffix = path.suffix.lower()
     if suffix.endswith("json"):
         _require_every_page(path)

@@ -1,4 +1,4 @@
-"""What calamine does not tell of a workbook: its date system, stray cells, dates before 1900."""
+"""Reads what calamine does not report: a workbook's date system, stray cells, dates before 1900."""
 
 import io
 import re
@@ -22,7 +22,7 @@ HARMLESS_CELLS = 5_000_000  # a sheet is held as a full rectangle, at 32 bytes a
 
 
 def counts_from_1904(path: Path) -> bool:
-    """Workbooks from older Macs number their days from 1904, not from 1900."""
+    """Tell whether a workbook numbers its days from 1904, as on older Macs, and not from 1900."""
     if not zipfile.is_zipfile(path):
         return bool(_old_workbook(path).datemode)
     with zipfile.ZipFile(path) as archive:
@@ -33,7 +33,7 @@ def counts_from_1904(path: Path) -> bool:
 
 
 def require_no_stray_cell(path: Path) -> None:
-    """One value far from the table would make its sheet too large to hold."""
+    """Reject a workbook with a value so far from its table that the sheet is too large to load."""
     if not zipfile.is_zipfile(path):
         return
     with zipfile.ZipFile(path) as archive:
@@ -69,8 +69,11 @@ def _column_number(letters: bytes) -> int:
 
 
 def stored_values(path: Path, sheet: str) -> list[list[Any]]:
-    """The sheet's rows, with each date as its serial number. calamine makes a time of day of a
-    negative serial, so it is shown a copy of the workbook that has no number formats."""
+    """Return the sheet's rows, with each date as its serial number.
+
+    Since calamine turns a negative serial into a time of day, it is given a copy of the workbook
+    that has no number formats.
+    """
     if not zipfile.is_zipfile(path):
         cells = _old_workbook(path).sheet_by_name(sheet)
         return [cells.row_values(row) for row in range(cells.nrows)]

@@ -1,1 +1,1 @@
-"""Tells which of a file's columns is which, for `carew init` and for the tests of a join."""
+"""Guesses what each column of a file holds, for `carew init` and for the tests of a join."""

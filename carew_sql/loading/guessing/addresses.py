@@ -1,4 +1,4 @@
-"""Which columns hold the pipes' streets and house numbers, and which the failures' addresses."""
+"""Guesses which columns hold the pipes' streets and house numbers, and the failures' addresses."""
 
 import re
 
@@ -22,7 +22,7 @@ LEAST_SHARE = 0.3
 
 
 def pipe_addresses(mains: Columns) -> Settings | None:
-    """For [pipes.addresses], if the pipes have a street."""
+    """Guess the settings of [pipes.addresses]. Return None if the pipes have no street column."""
     if (street := mains.named("street")) is None:
         return None
     by_name = {header.lower(): header for header in mains.headers}
@@ -44,7 +44,10 @@ def pipe_addresses(mains: Columns) -> Settings | None:
 
 
 def failure_addresses(mains: Columns, log: Columns) -> Settings | None:
-    """The keys for [failures]: the columns in which most rows read as a place on a known street."""
+    """Guess the address settings of [failures], or return None if no column fits.
+
+    The chosen columns are those in which most rows parse as a place on a known street.
+    """
     if (street := mains.named("street")) is None:
         return None
     streets = Streets(map(street_key, mains.text(street).drop_null().unique().to_pylist()))
@@ -53,7 +56,7 @@ def failure_addresses(mains: Columns, log: Columns) -> Settings | None:
     texts = {own: log.text(own, rows).fill_null("").to_pylist() for own in log.headers}
 
     def shares(headers: list[str]) -> tuple[float, float]:
-        """Of the rows that name a known street, and of those that name a place on it."""
+        """Return the shares of rows that name a known street, and that name a place on it."""
         addresses = (
             " ".join(parts) for parts in zip(*map(texts.__getitem__, headers), strict=True)
         )

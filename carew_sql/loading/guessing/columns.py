@@ -1,4 +1,4 @@
-"""Which of a file's columns is which, from their names and their values."""
+"""Guesses what each column of a file holds, from its name and its values."""
 
 import re
 from contextlib import suppress
@@ -82,17 +82,19 @@ LARGEST_MEDIAN_INCHES = 40
 
 @dataclass(frozen=True)
 class Columns:
+    """A raw table, with methods that guess which of its columns is which of ours."""
+
     raw: RawTable
     _named: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def headers(self) -> list[str]:
-        """Those that name one column."""
+        """The headers that are neither blank nor repeated."""
         names = list(map(folded, self.raw.headers))
         return [own for own in self.raw.headers if own and names.count(folded(own)) == 1]
 
     def text(self, header: str, rows: pa.Array | None = None) -> pa.Array:
-        """In these rows, or else in all. A coded column gives its meanings."""
+        """Return a column's text in these rows, or in all. Codes are replaced by their meanings."""
         column = self.raw.meanings.get(folded(header), self.raw.column(header, ""))
         return without(trimmed(column if rows is None else column.take(rows)), WORDS)
 
@@ -105,12 +107,15 @@ class Columns:
         return Cells(self.text(header, self.sample_rows), self.raw, header, "")
 
     def filled(self, header: str) -> float:
+        """Return the share of sampled rows in which a column has a value."""
         text = self.sample(header).text
         return float(1 - text.null_count / max(len(text), 1))
 
     def numbers(self, header: str, name: str | None = None) -> Floats:
-        """Of a sample; none if it mostly holds other things. As the length or the diameter that
-        `name` says, they may carry a unit."""
+        """Return the numbers in a sample of a column, or none if it mostly holds other things.
+
+        If `name` is length_m or diameter_mm, the values may carry a unit, and are converted.
+        """
         cells, fractions, factors = self.sample(header), 0, 1
         if name is not None:
             codes = trimmed(self.raw.column(header, "").take(self.sample_rows))
@@ -123,15 +128,16 @@ class Columns:
         return np.asarray(pc.multiply(pc.add(numbers, fractions), factors).drop_null())
 
     def median(self, header: str, name: str = "length_m") -> float:
-        """Of the numbers above 0; 0 if there is none."""
+        """Return the median of a column's sampled numbers above 0, or 0 if there is none."""
         numbers = self.numbers(header, name)
         return float(np.median(numbers[numbers > 0])) if (numbers > 0).any() else 0
 
     def named(self, name: str) -> str | None:
+        """Return the header most likely to be our column `name`, or None."""
         return next(iter(self.candidates(name)), None)
 
     def candidates(self, name: str) -> list[str]:
-        """The columns that may be this one of ours, from the likeliest."""
+        """List the headers that may be our column `name`, likeliest first."""
         if name not in self._named:
             patterns, ruled_out = HEADERS[name]
             ranks = {
@@ -141,11 +147,11 @@ class Columns:
                 and not re.search(ruled_out, header.lower())
                 and self._fits(name, header)
             }
-            self._named[name] = sorted(ranks, key=lambda own: self._demerit(name, own, ranks[own]))
+            self._named[name] = sorted(ranks, key=lambda own: self._sort_key(name, own, ranks[own]))
         return self._named[name]
 
-    def _demerit(self, name: str, header: str, rank: int) -> tuple[object, ...]:
-        """Real values come before codes, and a column that is in use before one that is hardly."""
+    def _sort_key(self, name: str, header: str, rank: int) -> tuple[object, ...]:
+        """Sort real values before codes, and a well-filled column before a nearly empty one."""
         known = self.filled(header)
         is_code = False
         if name in ("length_m", "diameter_mm"):
@@ -180,7 +186,7 @@ class Columns:
         return False
 
     def with_month(self, header: str) -> str | list[str]:
-        """A column of years with those of its month and day, if the file has them."""
+        """Add to a year column's header those of its month and day, if the file has them."""
         years = self.numbers(header)
         if not len(years) or not 1700 < np.median(years) < 2200:
             return header
@@ -200,7 +206,7 @@ class Columns:
         return parts if len(parts) > 1 else header
 
     def shape_column(self) -> str | None:
-        """The first that holds geometry as text."""
+        """Return the header of the first column that holds geometry as text, or None."""
         from carew_sql.loading.places.shape_formats import SHAPE_TEXT
 
         for header in self.headers:
@@ -210,8 +216,10 @@ class Columns:
         return None
 
     def places(self) -> list[dict[str, str]]:
-        """The mappings that would give each row a place, from the likeliest. An empty one stands
-        for the file's own geometry."""
+        """List the column mappings that would give each row a location, likeliest first.
+
+        An empty mapping stands for the file's own geometry.
+        """
         if self.raw.geometry is not None and self.raw.geometry.null_count < len(self.raw.geometry):
             return [{}]
         found = [{"geometry_wkt": header}] if (header := self.shape_column()) else []
@@ -227,8 +235,11 @@ class Columns:
 def id_columns(
     pipes: Columns, failures: Columns
 ) -> tuple[str | None, list[tuple[str, str, float]]]:
-    """The pipes' likeliest id. And from the likeliest, each pair of an id of theirs and a column
-    of the failures that may hold it, with the share of rows that then match."""
+    """Guess the pipes' id column, and the columns on which the two files may join.
+
+    Return the likeliest id, and the candidate joins, likeliest first. Each join is a header of the
+    pipes, a header of the failures, and the share of failures that then match.
+    """
 
     def merit(header: str) -> float:
         name = header.lower()
@@ -273,8 +284,11 @@ def are_whole_numbers(texts: pa.Array) -> bool:
 
 
 def is_join_evident(key: str, reference: str, pipe_ids: pa.Array) -> bool:
-    """Without other evidence. Small numbers, such as wards or hours, match ids that run without
-    gaps by chance, so there the column's name must say that it is an id."""
+    """Tell whether matching ids are enough to trust a join, when there is no other evidence.
+
+    Small numbers, such as wards or hours, match consecutive ids by chance, so there the column's
+    name must say that it is an id.
+    """
     name = reference.lower()
     if re.search(f"{ROW_NUMBERS}|{YEAR}|date|leng|diam|size|civic|house|ward|zone", name):
         return False

@@ -1,4 +1,4 @@
-"""Finds the columns that say what kind of thing a row is, so which rows should count."""
+"""Finds columns such as a status or an asset type, which show that some rows should not count."""
 
 import re
 
@@ -26,7 +26,10 @@ NOTABLE_SHARE, LEAST_ROWS = 0.1, 20
 
 
 def filter_columns(columns: Columns, section: str) -> dict[str, Counts]:
-    """Those that may say which rows count. Their values come from the likeliest to count."""
+    """Find the columns that `where` may need to filter on, with the count of each value.
+
+    The values that are likeliest to be wanted come first.
+    """
     found = {}
     for header in (own for own in columns.headers if re.search(KINDS, own.lower())):
         counts = _counts(columns.text(header), section)
@@ -37,7 +40,7 @@ def filter_columns(columns: Columns, section: str) -> dict[str, Counts]:
 
 
 def remark_on_other_kinds(staged: Staged) -> None:
-    """Warn if many of the rows that `where` keeps say that they are something else."""
+    """Warn if many rows that `where` keeps seem to be other things, such as hydrants."""
     columns, total = Columns(staged.raw), staged.selected.true_count
     for header in (own for own in columns.headers if re.search(KINDS, own.lower())):
         text = columns.text(header)
@@ -54,6 +57,7 @@ def remark_on_other_kinds(staged: Staged) -> None:
 
 
 def listed(counts: Counts) -> str:
+    """Format values and their counts for a message."""
     return ", ".join(f'"{" ".join(value.split())}" ({count:,})' for value, count in counts)
 
 
@@ -71,7 +75,10 @@ def _is_unwanted(value: str, section: str) -> bool:
 
 
 def _unwanted(header: str, counts: Counts, section: str) -> Counts:
-    """Its values for other things, if they are a notable share. A break's cause may be a valve."""
+    """Return a column's values that name something other than a main, if they are a notable share.
+
+    Columns such as the cause are exempt, as a main's break may be caused by a valve.
+    """
     others = [(value, count) for value, count in counts if _is_unwanted(value, section)]
     has_wanted = any(re.search(WANTED[section], value.lower()) for value, _ in counts)
     is_of_kinds = (has_wanted or "status" in header.lower()) and not re.search(

@@ -1,4 +1,4 @@
-"""The tables by which the cleaning SQL matches failures that have only an address to pipes.
+"""Builds the tables by which the cleaning SQL matches failures with only an address to pipes.
 
 A block is a row that has a street: a pipe, or a row of a look-up with all the pipes joined to it.
 """
@@ -30,9 +30,12 @@ def address_tables(
     lines: Shapes | None,
     logged: pa.Table,
 ) -> dict[str, pa.Table]:
-    """`block_of_pipe` gives each pipe's position among the rows of `blocks`."""
+    """Build the tables of blocks, their house numbers and cross streets, and parsed addresses.
+
+    `block_of_pipe` gives each pipe's position among the rows of `blocks`.
+    """
     setting = f"under [{blocks.section}.addresses]"
-    street = _keys(_joined(blocks, settings.street, f"street {setting}"))
+    street = _street_keys(_concatenated(blocks, settings.street, f"street {setting}"))
     numbered = {"block": np.arange(len(street)), "street": street}
     ranges = [
         pa.table(
@@ -43,7 +46,9 @@ def address_tables(
         for first, last in settings.ranges
     ]
     ends = [
-        pa.table(numbered | {"cross_street": _keys(_joined(blocks, [header], setting))})
+        pa.table(
+            numbered | {"cross_street": _street_keys(_concatenated(blocks, [header], setting))}
+        )
         for header in settings.cross_streets
     ]
     names = [street, *(own["cross_street"].combine_chunks() for own in ends)]
@@ -71,11 +76,13 @@ def address_tables(
 
 
 def logged_addresses(failures: Staged, settings: Failures) -> pa.Table:
-    """Those of the failures that name no pipe, with what else the log says of the pipe."""
+    """Return the address, material and diameter logged for each failure that names no pipe."""
     assert settings.address is not None
-    address = _joined(failures, settings.address, "address under [failures]").text
+    address = _concatenated(failures, settings.address, "address under [failures]").text
     if settings.cross_street is not None:
-        cross = _joined(failures, [settings.cross_street], "cross_street under [failures]").text
+        cross = _concatenated(
+            failures, [settings.cross_street], "cross_street under [failures]"
+        ).text
         address = pc.coalesce(pc.binary_join_element_wise(address, cross, " & "), address)
     schema = SCHEMAS["logged_addresses"]
     columns = {"source_row": failures.raw.table["source_row"], "address": address}
@@ -89,20 +96,20 @@ def logged_addresses(failures: Staged, settings: Failures) -> pa.Table:
     )
 
 
-def _joined(staged: Staged, headers: Sequence[str], setting: str) -> Cells:
+def _concatenated(staged: Staged, headers: Sequence[str], setting: str) -> Cells:
     parts = [plain_ids(staged.text(header, setting)).fill_null("") for header in headers]
     text = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
     is_written = pc.and_(pc.not_equal(text, ""), staged.selected.fill_null(False))
     return Cells.of(staged.raw, headers[0], staged.section, pc.if_else(is_written, text, None))
 
 
-def _keys(names: Cells) -> pa.Array:
+def _street_keys(names: Cells) -> pa.Array:
     return names.each(lambda name: street_key(name) or None, TEXT)
 
 
 def _numbers(blocks: Staged, header: str, setting: str) -> pa.Array:
     """House numbers, without a letter after them. 0 stands for none."""
-    cells = _joined(blocks, [header], f"ranges {setting}").normalised()
+    cells = _concatenated(blocks, [header], f"ranges {setting}").normalised()
     plain = pc.replace_substring_regex(cells.text, r"^(\d{1,3})[,. ](\d{3})$", r"\1\2")
     digits = pc.struct_field(pc.extract_regex(plain, r"^-?(?P<number>\d{1,9})"), "number")
     if 2 * pc.count(digits).as_py() < pc.count(cells.text).as_py():

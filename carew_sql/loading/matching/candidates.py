@@ -1,4 +1,4 @@
-"""Gathers what gives a failure its pipe: its id, or else its place or its address."""
+"""Prepares the data for matching each failure to a pipe: by id, or else by place or address."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 
 def without_stand_in_ids(pipes: Staged, failures: Staged) -> Staged:
-    """A failure whose pipe_id is 0 or -1, which no pipe has, names no pipe and can be matched."""
+    """Blank the failures' placeholder ids, such as 0 or -1, unless a pipe really has that id.
+
+    Those failures can then be matched by place or address.
+    """
     if "pipe_id" not in failures.values:
         return failures
     named, stand_ins = failures.values["pipe_id"], pa.array(NO_IDS)
@@ -32,7 +35,7 @@ def without_stand_in_ids(pipes: Staged, failures: Staged) -> Staged:
 
 
 def with_guids_as_listed(pipes: Staged, failures: Staged) -> Staged:
-    """A failure's GUID is spelt as the inventory spells it."""
+    """Rewrite each failure's GUID in the form that the pipe inventory uses."""
     named, listed = failures.values.get("pipe_id"), pipes.values["pipe_id"]
     if named is None or not pc.any(pc.match_substring_regex(named, GUID)).as_py():
         return failures
@@ -47,7 +50,7 @@ def matching_tables(
     lookups: list[StagedLookup],
     placed: "Placed | None",
 ) -> dict[str, pa.Table]:
-    """All that the cleaning SQL reads. Those of a way that the config does not use are empty."""
+    """Build every table that the matching SQL reads. Those of an unused method are empty."""
     tables, log = {name: schema.empty_table() for name, schema in SCHEMAS.items()}, config.failures
     candidates = None
     if placed is not None:

@@ -1,4 +1,4 @@
-"""How far failures lie from the pipes that they name."""
+"""Measures how far failures lie from the pipes that they name."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -23,6 +23,8 @@ ON_A_PIPE_M = 100
 
 @dataclass(frozen=True)
 class Distances:
+    """A summary of the distances from failures to the pipes that they name."""
+
     count: int
     far_share: float
     far_m: float  # the median of those that are far
@@ -33,7 +35,10 @@ class Distances:
 def distances_to_pipes(
     pipes: Staged, failures: Staged, pipe_rows: Ints, failure_rows: Ints, placed: Placed | None
 ) -> Distances | None:
-    """Of the failures at these positions, from the pipes at those. None if that cannot be told."""
+    """Summarise the distance from each failure in `failure_rows` to its pipe in `pipe_rows`.
+
+    Return None if the files have no locations that can be compared.
+    """
     are_mapped = _has_place(pipes) and _has_place(failures)
     found = []
     with suppress(InputError):  # what is wrong with a column that is not mapped does not matter

@@ -30,6 +30,8 @@ A_YEAR = r"(?:1[89]|20)\d\d"
 
 @dataclass(frozen=True)
 class Finding:
+    """One piece of evidence for or against a join."""
+
     is_against: bool
     text: str = ""
     is_decisive: bool = False
@@ -52,6 +54,7 @@ class Join:
         return cls(pipes, failures, found.drop_null().to_numpy().astype(np.int64), rows)
 
     def sampled(self) -> "Join":
+        """Thin the join evenly to at most SAMPLE_ROWS failures."""
         step = -(-len(self.pipe_rows) // SAMPLE_ROWS)
         return replace(
             self, pipe_rows=self.pipe_rows[::step], failure_rows=self.failure_rows[::step]
@@ -59,17 +62,24 @@ class Join:
 
 
 def findings_on(pipes: Staged, failures: Staged, placed: "Placed | None" = None) -> list[Finding]:
-    """For and against. There are none where too few failures name a pipe."""
+    """Gather the evidence for and against the join. There is none if few failures name a pipe."""
     if "pipe_id" not in failures.values:
         return []
     join = Join.of(pipes, failures)
     if len(join.pipe_rows) < LEAST_ROWS:
         return []
-    return [*_of_ids(join), *_of_attributes(join.sampled()), *_of_places(join.sampled(), placed)]
+    return [
+        *_id_findings(join),
+        *_attribute_findings(join.sampled()),
+        *_place_findings(join.sampled(), placed),
+    ]
 
 
 def objections(findings: list[Finding]) -> list[Finding]:
-    """An odd spread of ids is no objection if the places or the attributes bear the join out."""
+    """Return the findings against a join: only the decisive ones, if any finding supports it.
+
+    So an odd spread of ids is no objection if the places or the attributes bear the join out.
+    """
     against = [finding for finding in findings if finding.is_against]
     is_supported = len(against) < len(findings)
     return [finding for finding in against if finding.is_decisive or not is_supported]
@@ -93,7 +103,10 @@ def require_sound_join(pipes: Staged, failures: Staged, placed: "Placed | None")
 
 
 def require_dates_of_failures(pipes: Staged, failures: Staged) -> None:
-    """A log often repeats the pipe's laying date, which is easily mapped in place of its own."""
+    """Reject a `failed_on` column that mostly holds the year in which the pipe was laid.
+
+    A log often repeats the pipe's laying date, which is easily mapped in place of its own.
+    """
     if "pipe_id" not in failures.values or "installed_on" not in pipes.values:
         return
     join = Join.of(pipes, failures)
@@ -108,8 +121,8 @@ def require_dates_of_failures(pipes: Staged, failures: Staged) -> None:
         )
 
 
-def _of_ids(join: Join) -> Iterator[Finding]:
-    """How the failures spread over the pipes. Real ones neither heap up nor avoid each other."""
+def _id_findings(join: Join) -> Iterator[Finding]:
+    """Test how failures spread over the pipes. Real ones neither heap up nor avoid each other."""
     cells, named = join.failures.cells["pipe_id"], join.failures.values["pipe_id"].drop_null()
     count, pipe_count = len(join.pipe_rows), join.pipes.selected.true_count
     hit_count = len(np.unique(join.pipe_rows))
@@ -121,7 +134,7 @@ def _of_ids(join: Join) -> Iterator[Finding]:
         yield Finding(
             True, f"{count:,} failures fall on only {hit_count:,} of {pipe_count:,} pipes"
         )
-    elif len(named.unique()) == len(named) and _count_rows(named):
+    elif len(named.unique()) == len(named) and _are_consecutive(named):
         yield Finding(True, "its values only count the rows")
     elif _fill_the_lowest_ids(join):
         yield Finding(True, "its values are just the lowest ids, as those of a ward or a count are")
@@ -137,7 +150,10 @@ def _are_years_of_failures(join: Join) -> bool:
 
 
 def _fill_the_lowest_ids(join: Join) -> bool:
-    """Old mains have low ids and fail most, but never all of them and no other."""
+    """Tell whether the failures name nearly all of the lowest ids and no others.
+
+    Old mains have low ids and fail most, but never as neatly as that.
+    """
     ids = join.pipes.values["pipe_id"]
     if not are_whole_numbers(ids):
         return False
@@ -147,7 +163,7 @@ def _fill_the_lowest_ids(join: Join) -> bool:
     return bool(len(hit) > 0.8 * lower_count and lower_count < 0.5 * len(numbers))
 
 
-def _count_rows(named: pa.Array) -> bool:
+def _are_consecutive(named: pa.Array) -> bool:
     if not are_whole_numbers(named):
         return False
     return bool(np.median(np.diff(np.sort(named.cast(pa.int64()).to_numpy()))) == 1)
@@ -165,7 +181,7 @@ ATTRIBUTES: dict[str, tuple[str, Callable[[str], str | None]]] = {
 }
 
 
-def _of_attributes(join: Join) -> Iterator[Finding]:
+def _attribute_findings(join: Join) -> Iterator[Finding]:
     """Whether what the log says of each pipe agrees with the inventory, beyond chance."""
     mains, log = Columns(join.pipes.raw), Columns(join.failures.raw)
     for name, (noun, key) in ATTRIBUTES.items():
@@ -190,7 +206,7 @@ def _of_attributes(join: Join) -> Iterator[Finding]:
 
 
 def _agreement(pairs: list[tuple[str | None, str | None]], subject: str) -> Iterator[Finding]:
-    """Only where both files use the same words, and have more than one."""
+    """Judge agreement by Cohen's kappa, if both files use the same labels and more than one."""
     known = {first for first, _ in pairs} - {None}
     shared = [pair for pair in pairs if pair[0] is not None and pair[1] in known]
     if len(shared) < max(LEAST_ROWS, 0.5 * len(pairs)):
@@ -208,7 +224,7 @@ def _agreement(pairs: list[tuple[str | None, str | None]], subject: str) -> Iter
         yield Finding(True, text)
 
 
-def _of_places(join: Join, placed: "Placed | None") -> Iterator[Finding]:
+def _place_findings(join: Join, placed: "Placed | None") -> Iterator[Finding]:
     both = (join.failures, join.pipes)
     if not all(
         {"x", "geometry_wkt"} & own.values.keys() or Columns(own.raw).places() for own in both

@@ -1,4 +1,4 @@
-"""The columns of the tables by which the cleaning SQL finds the pipe of a failure."""
+"""Defines the schemas of the tables by which the cleaning SQL finds the pipe of a failure."""
 
 import pyarrow as pa
 

@@ -1,1 +1,1 @@
-"""Geometry and coordinate systems: lengths, places and nearness."""
+"""Handles geometry and coordinate systems, to find lengths, locations and distances."""

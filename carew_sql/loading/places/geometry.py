@@ -1,4 +1,4 @@
-"""Shapes in any CRS, and the plane in metres in which they are compared."""
+"""Holds geometries in any CRS, and projects them to a plane in metres to compare them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +17,10 @@ MERCATOR_EDGE_M = 20_037_509
 
 
 def crs_named(name: str | int | None, place: str) -> pyproj.CRS | None:
+    """Parse a CRS, or return None if none is given or it is neither geographic nor projected.
+
+    `place` names the source in the error for an unknown CRS.
+    """
     try:
         crs = None if name is None else pyproj.CRS.from_user_input(name).to_2d()
     except pyproj.exceptions.CRSError:
@@ -37,7 +41,7 @@ def _applied(transformer: pyproj.Transformer, points: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """Distances on a CRS's own ellipsoid, which take no shift of datum."""
+    """Measures geodesic distances on a CRS's own ellipsoid, which needs no datum shift."""
 
     to_angles: pyproj.Transformer
     degrees_per_unit: float
@@ -52,22 +56,25 @@ class Ellipsoid:
         return cls(_transformer(crs, base), unit, geod)
 
     def steps_m(self, points: Floats) -> Floats:
-        """From each point to the next."""
+        """Return the geodesic distance from each point to the next."""
         east, north = _applied(self.to_angles, points).T * self.degrees_per_unit
         return np.asarray(self.geod.inv(east[:-1], north[:-1], east[1:], north[1:])[2])
 
 
 @dataclass(frozen=True)
 class Plane:
-    """A CRS in metres, and the middle of the town in degrees."""
+    """A projected CRS in metres, and the centre of the network in degrees."""
 
     crs: pyproj.CRS
     centre: Floats  # 1 × 2
     source: pyproj.CRS  # that of the shapes for which it was chosen
 
     def transformer_from(self, source: pyproj.CRS) -> pyproj.Transformer:
-        """PROJ picks a shift of datum for each point, which would tear a town that lies across
-        the border of two. The one that it picks at the centre is used for all."""
+        """Return a transformer to this plane that uses one datum shift for all points.
+
+        PROJ picks a shift for each point, which would tear a town that lies across the border of
+        two. The one that it picks at the centre is used.
+        """
         choosing = _transformer(source, self.crs)
         _applied(choosing, _applied(_transformer(DEGREES, source), self.centre))
         try:
@@ -78,14 +85,14 @@ class Plane:
 
 @dataclass(frozen=True)
 class Shapes:
-    """One for each row of a source; None where it has none. With no CRS they are taken
-    as metres."""
+    """A geometry for each row of a source, or None. With no CRS, coordinates count as metres."""
 
     values: NDArray[Any]
     crs: pyproj.CRS | None
 
     @classmethod
     def of(cls, values: NDArray[Any], crs: pyproj.CRS | None) -> "Shapes":
+        """Wrap geometries, dropping points at the origin and those with impossible coordinates."""
         bounds = shapely.bounds(values)
         # Programs put a row that has no place at the origin.
         is_placed = (np.abs(bounds) < 1e9).all(axis=1) & (
@@ -94,18 +101,19 @@ class Shapes:
         return cls(np.where(is_placed, values, np.array(None)), crs)
 
     def where(self, keep: Bools) -> "Shapes":
-        """With no shape in the other rows."""
+        """Keep the geometries of these rows, and put None in the others."""
         if keep.all():
             return self
         return replace(self, values=np.where(keep, self.values, np.array(None)))
 
     @cached_property
     def corners(self) -> Floats:
+        """The lower left corner of each geometry's bounding box, skipping rows with none."""
         return np.asarray(shapely.bounds(self.values[~shapely.is_missing(self.values)])[:, :2])
 
     @property
     def centre(self) -> Floats:
-        """1 × 2."""
+        """The median of the corners, as a 1 × 2 array."""
         return np.asarray(np.median(self.corners, axis=0)[None])
 
     @property
@@ -114,7 +122,7 @@ class Shapes:
 
     @property
     def look_like_degrees(self) -> bool:
-        """In their range, and within a town's reach of each other."""
+        """Whether the coordinates are in the range of degrees, and span no more than a town."""
         corners = self.corners
         if not len(corners) or np.mean((np.abs(corners) <= [180, 90]).all(axis=1)) < 0.9:
             return False
@@ -125,8 +133,11 @@ class Shapes:
 
     @property
     def look_like_web_mercator(self) -> bool:
-        """No national or state grid has eastings so far below 0 as it has for the Americas, or
-        so high with northings below 0 as it has for Australia."""
+        """Whether the coordinates can hardly be in any CRS but Web Mercator.
+
+        No national or state grid has eastings so far below 0 as it has for the Americas, or so high
+        with northings below 0 as it has for Australia.
+        """
         [(east, north)] = self.centre
         is_evident = east < -3.5e6 or (east > 1e7 and north < -1e6)
         return bool(is_evident and abs(east) < MERCATOR_EDGE_M and abs(north) < 1.2e7)
@@ -147,7 +158,7 @@ class Shapes:
         return float(max(area.south - north, north - area.north, 0 if is_between else beside))
 
     def plane(self) -> Plane | None:
-        """Their own CRS if its unit is a true metre here, else this place's UTM zone."""
+        """Choose a plane: their own CRS if its unit is a true metre here, else the UTM zone."""
         if self.crs is None or not len(self.corners):
             return None
         degrees = _applied(_transformer(self.crs, DEGREES), self.centre)
@@ -162,7 +173,7 @@ class Shapes:
         )
 
     def on(self, plane: Plane | None) -> "Shapes":
-        """A shape that the plane cannot hold is lost."""
+        """Reproject to the plane. A geometry that cannot be projected becomes None."""
         if plane is None or self.crs is None or self.crs.equals(plane.crs):
             return self
         transformer = plane.transformer_from(self.crs)
@@ -171,7 +182,7 @@ class Shapes:
         return Shapes.of(moved, plane.crs)
 
     def lengths_m(self) -> Floats:
-        """Along the ellipsoid and without slope, so that they are the same in any CRS."""
+        """Return each line's geodesic length, ignoring slope, so that it is the same in any CRS."""
         lengths = np.where(
             shapely.get_dimensions(self.values) == 1, shapely.length(self.values), np.nan
         )
@@ -196,7 +207,7 @@ class Shapes:
         return float(1 / np.cos(np.radians(north)))
 
     def middles(self) -> Floats:
-        """Rows × 2: half way along a line, or the centre of any other shape; NaN for none."""
+        """Return x and y of each line's midpoint or other shape's centroid, or NaN for no shape."""
         kinds, points = shapely.get_type_id(self.values), self.values.copy()
         is_line, is_area = np.isin(kinds, (1, 5)), ~np.isin(kinds, (0, 1, 5))
         points[is_area] = shapely.centroid(self.values[is_area])

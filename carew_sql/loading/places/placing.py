@@ -1,4 +1,4 @@
-"""Puts pipes and failures on one plane, for their lengths, places and nearness."""
+"""Projects pipes and failures to a plane in metres, for their lengths, locations and distances."""
 
 import re
 from dataclasses import dataclass, replace
@@ -23,6 +23,8 @@ SAME_TOWN_M = 30_000
 
 @dataclass(frozen=True)
 class Placed:
+    """The pipes and failures with coordinates on one plane, and the pipes' geometry."""
+
     pipes: Staged
     failures: Staged
     lines: Shapes | None  # of the pipes on the plane, with those that `where` leaves out
@@ -31,11 +33,12 @@ class Placed:
 
     @property
     def crs(self) -> str | None:
-        """Of the pipes' geometry_wkt, x and y."""
+        """The CRS of the pipes' geometry_wkt, x and y."""
         return self.plane.crs.to_string() if self.plane and self.reference else None
 
 
 def place(pipes: Staged, failures: Staged, areas: list[StagedLookup]) -> Placed:
+    """Project both sources to one plane, measure the pipes, and join the polygon look-ups."""
     is_selected = pipes.selected.fill_null(False).to_numpy(False)
     every_line = shapes_of(pipes)
     points = points_of(pipes, every_line.crs if every_line else None)
@@ -53,14 +56,14 @@ def place(pipes: Staged, failures: Staged, areas: list[StagedLookup]) -> Placed:
         return place(replace(pipes, crs=WEB_MERCATOR.to_string()), failures, areas)
     plane = origin.plane() if (origin := reference or spots) else None
     if lines and every_line:
-        pipes, every_line = _measured(pipes, lines), _on_plane(pipes, every_line, plane)
+        pipes, every_line = _with_lengths(pipes, lines), _on_plane(pipes, every_line, plane)
         lines = every_line.where(is_selected)
         wkt = shapely.to_wkt(lines.values, rounding_precision=3, output_dimension=2)
         pipes = pipes.with_values(geometry_wkt=pa.array(wkt, pa.string()))
     elif points:
-        _doubt_mercator_length(pipes, points)
+        _warn_of_mercator_length(pipes, points)
     if reference and spots and not are_comparable(reference, spots):
-        _doubt_places(failures, reference, spots)
+        _report_unknown_crs(failures, reference, spots)
         spots = replace(spots, values=np.full(len(spots.values), None))
     pipes = _located(pipes, _on_plane(pipes, points, plane) if points else lines, areas, plane)
     failures = _located(failures, spots and _on_plane(failures, spots, plane), areas, plane)
@@ -68,8 +71,11 @@ def place(pipes: Staged, failures: Staged, areas: list[StagedLookup]) -> Placed:
 
 
 def spots_of(failures: Staged, reference: Shapes | None) -> Shapes | None:
-    """The failures' places. Those with no CRS are in that of the pipes' `reference`, or, if that
-    is in degrees and they are not, in Web Mercator if they then lie where the pipes do."""
+    """Return the failures' locations.
+
+    Those with no CRS are in that of the pipes' `reference`, or, if that is in degrees and they are
+    not, in Web Mercator if they then lie where the pipes do.
+    """
     usual = reference.crs if reference else None
     spots = points_of(failures, usual) or shapes_of(failures, usual)
     if spots and reference and _meet_in_web_mercator(spots, reference):
@@ -93,7 +99,10 @@ def _meet_in_web_mercator(unknown: Shapes, known: Shapes) -> bool:
 
 
 def are_comparable(reference: Shapes, spots: Shapes) -> bool:
-    """Coordinates with no CRS are taken to be on the plane, if they are at all near the others."""
+    """Tell whether the pipes' and the failures' coordinates can be put on one plane.
+
+    Coordinates with no CRS are taken to be on the plane, if they are at all near the others.
+    """
     if not len(spots.corners) or not len(reference.corners):
         return True
     if (reference.crs is None) == (spots.crs is None):
@@ -109,7 +118,7 @@ def _is_near(first: Shapes, second: Shapes) -> bool:
     return bool(np.hypot(*(first.centre - second.centre)[0]) < SAME_TOWN_M)
 
 
-def _doubt_places(failures: Staged, reference: Shapes, spots: Shapes) -> None:
+def _report_unknown_crs(failures: Staged, reference: Shapes, spots: Shapes) -> None:
     section = "pipes" if reference.crs is None else "failures"
     if "pipe_id" not in failures.values:
         known = spots.crs or reference.crs
@@ -131,8 +140,8 @@ def _on_plane(staged: Staged, shapes: Shapes, plane: Plane | None) -> Shapes:
     return moved
 
 
-def _measured(pipes: Staged, lines: Shapes) -> Staged:
-    """With the lines' lengths where it has none of its own."""
+def _with_lengths(pipes: Staged, lines: Shapes) -> Staged:
+    """Fill in the pipes' lengths from their lines, and check any mapped length against those."""
     lengths = pa.array(lines.lengths_m().round(3), from_pandas=True)
     if "length_m" not in pipes.values:
         if lines.crs is None:
@@ -173,8 +182,11 @@ def _measured(pipes: Staged, lines: Shapes) -> Staged:
     return pipes.with_values(measured_length_m=lengths)
 
 
-def _doubt_mercator_length(pipes: Staged, points: Shapes) -> None:
-    """With no lines to measure, only the column's name and the CRS can tell."""
+def _warn_of_mercator_length(pipes: Staged, points: Shapes) -> None:
+    """Warn of lengths measured in Web Mercator.
+
+    With no lines to measure, only the column's name and the CRS can tell.
+    """
     cells = pipes.cells.get("length_m")
     is_mercator = points.crs is not None and "Pseudo-Mercator" in points.crs.name
     if cells and is_mercator and re.search(SHAPE_LENGTH, cells.header):
@@ -229,8 +241,11 @@ def _area_rows(
 
 
 def snap_candidates(placed: Placed, failures: Staged, snap_m: float) -> pa.Table | None:
-    """The pipes within reach of each failure that names none: its source_row, their pipe_row and
-    distance_m. The cleaning SQL picks one. None if nothing can be snapped."""
+    """List the pipes within `snap_m` of each failure that names none.
+
+    The columns are the failure's source_row, pipe_row and distance_m, and the cleaning SQL picks
+    one pipe. Return None if nothing can be snapped.
+    """
     if placed.lines is None or "x" not in failures.values or not snap_m:
         return None
     x, y = (failures.values[axis].to_numpy(False) for axis in "xy")

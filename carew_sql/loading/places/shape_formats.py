@@ -1,4 +1,4 @@
-"""Shapes from WKB, or from text: WKT, hexadecimal WKB, GeoJSON or Esri's JSON."""
+"""Parses geometries from WKB, or from text: WKT, hexadecimal WKB, GeoJSON or Esri's JSON."""
 
 import csv
 import json
@@ -30,7 +30,7 @@ COLLECTION = shapely.GeometryType.GEOMETRYCOLLECTION
 
 
 def from_text(text: pa.Array) -> Geometries:
-    """Each shape has the SRID that its text gives, if any."""
+    """Parse geometries in any of the text formats. Each keeps the SRID in its text, if any."""
     shapes = np.full(len(text), None, object)
     is_json = pc.starts_with(text, "{").fill_null(False).to_numpy(False)
     is_hexadecimal = pc.match_substring_regex(text, r"^[0\\]").fill_null(False).to_numpy(False)
@@ -43,7 +43,7 @@ def from_text(text: pa.Array) -> Geometries:
 
 
 def from_wkb(wkb: NDArray[Any]) -> Geometries:
-    """Curves become lines that follow them closely."""
+    """Parse WKB. Curves are approximated by lines that follow them closely."""
     with suppress(NotImplementedError):
         return np.asarray(shapely.from_wkb(wkb, on_invalid="ignore"), object)
     is_simple = np.array([own is None or _type_code(own) < COLLECTION for own in wkb])
@@ -84,7 +84,7 @@ def _word(wkb: bytes, start: int) -> int:
 
 
 def _type_code(wkb: bytes) -> int:
-    """Without its marks for heights, measures and an SRID."""
+    """Return the WKB geometry type, without its flags for Z, M and an SRID."""
     return (_word(wkb, 1) & 0xFFFF) % 1000
 
 
@@ -93,7 +93,7 @@ def _srid(wkb: bytes) -> int:
 
 
 def _linearised(texts: list[str]) -> Geometries:
-    """GDAL does this, in steps of 4°, when it reads a file with curves as WKT or WKB."""
+    """Approximate curves by lines, which GDAL does in steps of 4° when it reads WKT or WKB."""
     import pyogrio.raw
 
     with temporary_folder() as folder, warnings.catch_warnings():
@@ -128,7 +128,10 @@ def _from_json(text: str) -> Any:
 
 
 def lines_of_collections(shapes: Geometries) -> Geometries:
-    """A collection that holds lines, as clipping makes of a main, becomes those lines alone."""
+    """Reduce each geometry collection that holds lines to those lines.
+
+    Clipping a main in a GIS can produce such a collection.
+    """
     shapes = shapes.copy()
     for row in np.flatnonzero(shapely.get_type_id(shapes) == COLLECTION).tolist():
         parts = shapely.get_parts(shapes[row])

@@ -1,4 +1,4 @@
-"""A source's shapes, in the CRS that its settings, its file or its coordinates give."""
+"""Reads a source's geometries, in the CRS that its settings, its file or its coordinates give."""
 
 from dataclasses import replace
 
@@ -21,8 +21,11 @@ DOUBTFUL_DEGREES, IMPOSSIBLE_DEGREES = 5, 30  # outside the area that a CRS is m
 
 
 def shapes_of(staged: Staged, usual: pyproj.CRS | None = None) -> Shapes | None:
-    """From the column mapped as geometry_wkt, or else the source's own geometry. With no CRS of
-    their own they are in the `usual` one. Rows that `where` leaves out have theirs too."""
+    """Read the column mapped as geometry_wkt, or else the source's own geometry, if it has any.
+
+    Geometries with no CRS of their own are in the `usual` one. Rows that `where` leaves out are
+    read too.
+    """
     raw, is_selected = staged.raw, staged.selected.fill_null(False).to_numpy(False)
     if "geometry_wkt" in staged.values:
         written = staged.values["geometry_wkt"]
@@ -42,18 +45,20 @@ def shapes_of(staged: Staged, usual: pyproj.CRS | None = None) -> Shapes | None:
     staged.list_rows(is_unread, "unreadable_geometry")
     own = staged.crs or (raw.crs if "geometry_wkt" not in staged.values else None)
     crs = crs_named(own or _srid(staged, values[is_selected]) or raw.crs, raw.name)
-    return _settled(staged, Shapes.of(lines_of_collections(values), crs), usual)
+    return _with_checked_crs(staged, Shapes.of(lines_of_collections(values), crs), usual)
 
 
 def points_of(staged: Staged, usual: pyproj.CRS | None) -> Shapes | None:
-    """From the columns x and y, which are in the `usual` CRS unless they are said, or seen,
-    not to be. None if there is no pair of them."""
+    """Make points of the columns x and y, or return None if the source has none.
+
+    They are in the `usual` CRS unless the config or their values show otherwise.
+    """
     if "x" not in staged.values or not pc.count(staged.values["x"]).as_py():
         return None
     x, y = (staged.values[axis].to_numpy(False) for axis in "xy")
     with np.errstate(invalid="ignore"):
         points = Shapes.of(shapely.points(x, y), crs_named(staged.crs, staged.raw.name))
-    return _settled(staged, points, usual)
+    return _with_checked_crs(staged, points, usual)
 
 
 def _srid(staged: Staged, values: Geometries) -> int | None:
@@ -66,8 +71,8 @@ def _srid(staged: Staged, values: Geometries) -> int | None:
     return int(codes[0]) if codes else None
 
 
-def _settled(staged: Staged, shapes: Shapes, usual: pyproj.CRS | None) -> Shapes:
-    """Only the rows that `where` keeps have a say in the CRS."""
+def _with_checked_crs(staged: Staged, shapes: Shapes, usual: pyproj.CRS | None) -> Shapes:
+    """Infer a missing CRS, or check a given one, from the rows that `where` keeps."""
     counted = shapes.where(staged.selected.fill_null(False).to_numpy(False))
     if not len(counted.corners):
         return replace(shapes, crs=shapes.crs or usual)

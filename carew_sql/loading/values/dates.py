@@ -84,13 +84,20 @@ PLACEHOLDER = date.min  # which the cleaning rules find impossible
 def read_dates(
     cells: Cells, source: File, bare_year: tuple[int, int], is_laying: bool = False
 ) -> pa.Array:
-    """Null where the text is no date. A month alone is its first day, or its last if a year
-    alone is the last of the year."""
+    """Parse a column as dates, with null where the text is no date.
+
+    A year alone gets the month and day in `bare_year`. A month alone is its first day, or its last
+    if `bare_year` is 31 December. With `is_laying`, two-digit years whose century is in doubt are
+    an error.
+    """
     cells, first_year = cells.normalised(), source.two_digit_years_from or date.today().year - 99
-    order, from_number = source.date_order or _order(cells), _number_reader(cells, source)
+    order, from_number = (
+        source.date_order or _infer_date_order(cells),
+        _number_reader(cells, source),
+    )
     short_years: dict[int, str] = {}
     if source.date_order is None:
-        _require_no_swap(cells)
+        _reject_swapped_days(cells)
     _require_no_fiscal_years(cells)
     moved = _days_of_utc_times(cells, source.time_zone)
 
@@ -146,7 +153,7 @@ def read_dates(
 
 
 def placeholders(dates: pa.Array, source: File) -> dict[date, int]:
-    """The dates that stand for "unknown", and how often each occurs."""
+    """Find the dates that stand for "unknown", and count how often each occurs."""
     counts = Counter(
         {row["values"]: row["counts"] for row in dates.drop_null().value_counts().to_pylist()}
     )
@@ -162,12 +169,17 @@ def placeholders(dates: pa.Array, source: File) -> dict[date, int]:
 
 
 def is_year_only(cells: Cells, dates: pa.Array) -> pa.Array:
+    """Return a mask of the dates that were written as a year alone."""
     years = pc.struct_field(pc.extract_regex(cells.text, r"^(?P<year>\d{4})(?:[.,]0+)?$"), "year")
     return pc.equal(years.cast(pa.int64()), pc.year(dates)).fill_null(False)
 
 
 def is_month_only(cells: Cells, dates: pa.Array) -> pa.Array:
-    """Where a month alone was written; or everywhere, if a spreadsheet has made dates of them."""
+    """Return a mask of the dates that were written as a month alone.
+
+    If nearly all are the first of a month, a spreadsheet has made dates of months, and all of those
+    count.
+    """
     on_first = pc.equal(pc.day(dates), 1).fill_null(False)
     firsts = dates.filter(on_first)
     if (
@@ -189,6 +201,7 @@ def stand_for_years(dates: pa.Array) -> bool:
 
 
 def look_like_dates(cells: Cells) -> bool:
+    """Tell whether over nine in ten of a sample of the distinct texts are written as dates."""
     texts = cells.distinct()[:200]
     dates = sum(any(p.fullmatch(text) for p in (*UNAMBIGUOUS, THREE_PARTS)) for text in texts)
     return dates > 0.9 * len(texts) and any(not text[0].isalpha() for text in texts)
@@ -201,7 +214,10 @@ def _month(text: str) -> int:
 
 
 def _number_reader(cells: Cells, source: File) -> Callable[[float], date | None] | None:
-    """For a column whose numbers count days or seconds. It gives None for one that is a year."""
+    """Return a parser for a column of spreadsheet serials or Unix times, or None for any other.
+
+    The parser returns None for a number that is a year.
+    """
     texts = [
         text for text in cells.distinct() if NUMBER.fullmatch(text) and not COMPACT.fullmatch(text)
     ]
@@ -281,9 +297,12 @@ def _from_serial(holds_years: bool, is_from_1904: bool, number: float) -> date |
     return SERIAL_ZERO + timedelta(number // 1 + (0 < number < 60))
 
 
-def _require_no_swap(cells: Cells) -> None:
-    """A spreadsheet set to the other order makes dates of those that it can, with day and month
-    swapped, and leaves the rest as text."""
+def _reject_swapped_days(cells: Cells) -> None:
+    """Reject a column in which a spreadsheet has swapped day and month.
+
+    One that is set to the other order makes dates of those that it can, swapped, and leaves the
+    rest as text.
+    """
     texts, dates = (
         [found for text in cells.distinct() if (found := pattern.fullmatch(text))]
         for pattern in (THREE_PARTS, YEAR_FIRST)
@@ -300,7 +319,7 @@ def _require_no_swap(cells: Cells) -> None:
         )
 
 
-def _order(cells: Cells) -> str | None:
+def _infer_date_order(cells: Cells) -> str | None:
     examples: dict[str, str] = {}
     parts = [found for text in cells.distinct() if (found := THREE_PARTS.fullmatch(text))]
     remedy = f'Set date_order = "dmy" or "mdy" under [{cells.section}].'

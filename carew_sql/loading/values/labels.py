@@ -1,4 +1,4 @@
-"""Texts that name a category, such as a material. Spellings of one label become one."""
+"""Reads category labels, such as materials, and merges the spellings of each label."""
 
 import re
 import unicodedata
@@ -17,25 +17,28 @@ SHOWN = 3
 
 
 def plain_text(text: str) -> str:
-    """In one Unicode form and letter width, with plain hyphens and single spaces."""
+    """Normalise a text to one Unicode form and letter width, plain hyphens and single spaces."""
     if not text.isascii():
         text = DASHES.sub("-", INVISIBLE.sub("", unicodedata.normalize("NFKC", text)))
     return " ".join(text.split())
 
 
 def label_key(text: str) -> str:
-    """The same for texts that differ only in Unicode form, letter width, case or full stops."""
+    """Return a key that ignores a label's Unicode form, letter width, case and full stops."""
     return STOPS.sub("", plain_text(text)).strip().casefold()
 
 
 def material_name(text: str) -> str:
-    """In upper case, and without a final full stop unless it has others, as C.I. does."""
+    """Put a material in upper case, and drop a final full stop unless it has others, like C.I."""
     name = plain_text(text).upper()
     return name[:-1].strip() if name.endswith((".", "。")) and "." not in name[:-1] else name
 
 
 def materials(cells: Cells, *synonyms: dict[str, list[str]]) -> pa.Array:
-    """Each synonym comes under the name that it is listed for. A later list outranks others."""
+    """Read material names, replacing each synonym by its name.
+
+    A later list overrides an earlier.
+    """
     names = {
         label_key(other): name
         for listed in synonyms
@@ -46,7 +49,7 @@ def materials(cells: Cells, *synonyms: dict[str, list[str]]) -> pa.Array:
 
 
 def labels(cells: Cells) -> pa.Array:
-    """Case is left alone, as a and A may be two codes."""
+    """Read labels and merge their spellings. Case is left alone, as a and A may be two codes."""
     return _merged(cells, lambda text: text, lambda text: STOPS.sub("", plain_text(text)).strip())
 
 

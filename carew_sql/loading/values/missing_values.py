@@ -1,4 +1,4 @@
-"""What people and programs write where they have no value."""
+"""Recognises the markers that people and programs write for a missing value."""
 
 import numpy as np
 import pyarrow as pa
@@ -29,18 +29,20 @@ NO_IDS = ("0", "-1", *map(str, (*NEGATIVE_CODES, *POSITIVE_CODES)))
 
 
 def without(text: pa.Array, markers: tuple[str, ...]) -> pa.Array:
-    """Null where the text is one of these, in any case."""
+    """Replace by null each text that is one of the markers, whatever its case."""
     return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(markers, pa.string())), None, text)
 
 
 def without_errors(text: pa.Array) -> pa.Array:
-    """Null where a spreadsheet wrote its error, such as #REF!, in place of a value."""
+    """Replace by null each spreadsheet error, such as #REF!."""
     return pc.if_else(pc.match_substring_regex(text, SPREADSHEET_ERROR), None, text)
 
 
 def missing_value_codes(numbers: pa.Array) -> list[float]:
-    """Those such as -9999 that are over three times as large as any other value in the column.
-    A positive one must also be repeated, since one main may well be 999 m long."""
+    """Find codes such as -9999 that are over three times as large as any other value in a column.
+
+    A positive one must also be repeated, since one main may well be 999 m long.
+    """
     values = numbers.drop_null().to_numpy()
     is_code = np.isin(values, (*NEGATIVE_CODES, *POSITIVE_CODES)) | (values < NO_DATA_FLOAT)
     largest = np.abs(values[~is_code]).max(initial=0)

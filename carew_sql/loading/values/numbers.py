@@ -21,7 +21,7 @@ def _matches(text: pa.Array, decimal: str) -> pa.Array:
     return pc.match_substring_regex(text, pattern)
 
 
-def _written(cells: Cells) -> Cells:
+def _text_cells(cells: Cells) -> Cells:
     """Without the cells that the format stored as numbers, which say nothing of the others."""
     if cells.is_number is not None:
         cells = replace(cells, text=pc.if_else(cells.is_number, None, cells.text), is_number=None)
@@ -29,17 +29,21 @@ def _written(cells: Cells) -> Cells:
 
 
 def decimal_mark(cells: Cells) -> str | None:
-    """The mark under which more of the column reads as numbers, if there is one."""
-    point, comma = (pc.sum(_matches(_written(cells).text, mark)).as_py() or 0 for mark in ".,")
+    """Return the decimal mark under which more of the column parses, or None if they tie."""
+    point, comma = (pc.sum(_matches(_text_cells(cells).text, mark)).as_py() or 0 for mark in ".,")
     return None if point == comma else "." if point > comma else ","
 
 
 def read_numbers(cells: Cells, stated: str | None, elsewhere: str | None) -> pa.Array:
-    """Null where the text is no number. `elsewhere` is the mark of the file's other columns."""
+    """Parse a column as numbers, with null where the text is no number.
+
+    The decimal mark is the `stated` one, or else the one that the column shows, or else that of the
+    file's other columns (`elsewhere`).
+    """
     if cells.is_number is not None:
         stored = pc.if_else(pc.and_(cells.is_number, _matches(cells.text, ".")), cells.text, None)
         return pc.coalesce(
-            stored.cast(pa.float64()), read_numbers(_written(cells), stated, elsewhere)
+            stored.cast(pa.float64()), read_numbers(_text_cells(cells), stated, elsewhere)
         )
     cells = cells.normalised()
     decimal = stated or decimal_mark(cells) or elsewhere
@@ -59,7 +63,7 @@ def read_numbers(cells: Cells, stated: str | None, elsewhere: str | None) -> pa.
 
 
 def look_like_numbers(cells: Cells) -> bool:
-    """Nine values in ten are numbers, and none has the leading zero of a code."""
+    """Tell whether nine values in ten are numbers, and none has the leading zero of a code."""
     numbers = pc.sum(pc.or_(_matches(cells.text, "."), _matches(cells.text, ","))).as_py() or 0
     has_code = pc.any(pc.match_substring_regex(cells.text, r"^0\d")).as_py()
     return numbers > 0 and numbers >= 0.9 * pc.count(cells.text).as_py() and not has_code

@@ -59,7 +59,7 @@ def _plain(text: str) -> str:
 
 
 def street_key(name: str) -> str:
-    """The same for the usual spellings of one street: "St. Mary's Road" is "st marys rd"."""
+    """Normalise the spelling of a street's name: "St. Mary's Road" becomes "st marys rd"."""
     words = re.findall(r"[^\W_]+", _plain(name).replace("'", "").replace("’", ""))
     return re.sub(r"\b([ns]) ([ew])$", r"\1\2", " ".join(map(_short_word, words)))
 
@@ -82,7 +82,7 @@ def _parts(key: str) -> tuple[str, frozenset[str]]:
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to take an address. The streets are keys of known streets."""
+    """One interpretation of an address. Its streets are the `street_key`s of known streets."""
 
     street: str
     house_number: int | None = None
@@ -92,7 +92,7 @@ class Reading:
 
 
 class Streets:
-    """The known streets."""
+    """An index of the known streets, against which addresses are parsed."""
 
     def __init__(self, keys: Iterable[str]) -> None:
         self.keys = set(keys)
@@ -105,8 +105,11 @@ class Streets:
         self.found: dict[tuple[str, bool], list[str]] = {}
 
     def named(self, text: str, may_respell: bool) -> list[str]:
-        """Those that a text may mean. It may leave out a type or a direction, but not give another.
-        Respelling allows one wrong letter, if that leads to only one name."""
+        """List the known streets that a text may mean.
+
+        The text may leave out a type or a direction, but not give another. `may_respell` allows one
+        wrong letter, if that leads to only one name.
+        """
         if (text, may_respell) not in self.found:
             self.found[text, may_respell] = self._named(street_key(text), may_respell)
         return self.found[text, may_respell]
@@ -122,7 +125,10 @@ class Streets:
         return [other for other, own in others.items() if extras <= own or own <= extras]
 
     def readings(self, address: str) -> list[Reading]:
-        """Those of the likeliest form that names a known street, spelt rightly if possible."""
+        """Parse an address in the likeliest form that names a known street, and list its readings.
+
+        A misspelt street is accepted only if no form matches as written.
+        """
         for may_respell in (False, True):
             for street, number, *crossed in _forms(address, self.first_words):
                 streets = self.named(street, may_respell)

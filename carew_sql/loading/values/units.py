@@ -1,4 +1,4 @@
-"""Lengths and diameters that carry their unit, such as 40 ft, DN150 or 1 1/2"."""
+"""Parses lengths and diameters that carry their unit, such as 40 ft, DN150 or 1 1/2"."""
 
 import re
 from dataclasses import replace
@@ -20,8 +20,10 @@ MEASURE = re.compile(
 
 
 def without_units(cells: Cells, name: str, stated: float) -> tuple[Cells, pa.Array, pa.Array]:
-    """The bare numbers, the fraction to add to each, and the factor of its own unit or else
-    `stated`."""
+    """Split each cell into its bare number, a fraction to add, and its unit's conversion factor.
+
+    A cell with no unit gets the factor `stated`.
+    """
     units, plain = UNITS[name], pc.match_substring_regex(cells.text, r"^[-+\d.,]+(e[-+]?\d+)?$")
     marked = replace(cells, text=pc.if_else(plain, None, cells.text)).normalised()
 

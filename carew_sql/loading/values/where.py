@@ -1,4 +1,4 @@
-"""The `where` of a source: one SQL expression over its own columns."""
+"""Evaluates the `where` of a source, which is one SQL expression over its own columns."""
 
 import re
 
@@ -21,7 +21,7 @@ COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, e
 
 
 def selected_rows(raw: RawTable, source: Source, section: str) -> pa.Array:
-    """True, false, or null where a value that the expression needs is blank."""
+    """Evaluate `where` for each row. The result is null where a value that it needs is blank."""
     if source.where is None:
         return pa.repeat(True, len(raw.table))
     place = f"where under [{section}]"
@@ -53,7 +53,7 @@ def selected_rows(raw: RawTable, source: Source, section: str) -> pa.Array:
 
 
 def _codes_or_meanings(raw: RawTable, name: str, column: exp.Column) -> pa.Array:
-    """A coded column is its meanings beside a text that is no number, and otherwise its codes."""
+    """Use a coded column's meanings if it is compared with non-numeric text, else its codes."""
     comparison = column.find_ancestor(exp.Predicate) or column
     texts = [own.name for own in comparison.find_all(exp.Literal) if own.is_string]
     if folded(name) in raw.meanings and any(code_number(text) is None for text in texts):
@@ -74,7 +74,7 @@ def _one_expression(where: str, place: str) -> exp.Expr:
 
 
 def _typed(column: exp.Column, cells: Cells, source: Source) -> pa.Array:
-    """Beside a number or a date, a column is read as one, just as a mapped column would be."""
+    """Parse a column that is compared with a number or a date as one, like a mapped column."""
     parent = column.parent
     beside = list(parent.iter_expressions()) if isinstance(parent, COMPARISONS) else []
     is_ordered = isinstance(parent, (exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between))
