@@ -1,1 +1,1 @@
-"""The SQL functions that format records, fit failure models, forecast and score."""
+"""Implements the SQL functions that format records, fit failure models, forecast and score."""

@@ -1,4 +1,4 @@
-"""The periods of a backtest: what the models may see, and what they are scored on."""
+"""Splits the records into a backtest's training and test periods, and scores models on them."""
 
 from dataclasses import asdict, dataclass, replace
 from datetime import date, timedelta
@@ -26,7 +26,10 @@ from carew_sql.failures.models import (
 
 
 def whole_records(call: Call) -> FormattedRecords:
-    """All the records that a backtest divides. A wrong model or option is found first."""
+    """Format all the records that a backtest will split.
+
+    The models and options are checked first, so that a wrong one fails early.
+    """
     models = models_of(call)
     for model in models:
         options = asdict(_options(call, model))
@@ -41,7 +44,7 @@ def whole_records(call: Call) -> FormattedRecords:
 
 
 def models_of(call: Call) -> list[Model]:
-    """Without the rules, which every backtest scores."""
+    """Return the models that the call names, without the baseline rules that are always scored."""
     return [model_named(name) for name in call.model if name not in RULES]
 
 
@@ -53,6 +56,8 @@ def _options(call: Call, model: Model) -> Any:
 
 @dataclass(frozen=True)
 class Backtest:
+    """One split of the records into a training period and the test period that follows it."""
+
     call: Call
     whole: FormattedRecords
     training: FormattedRecords
@@ -69,6 +74,7 @@ class Backtest:
         years: float,
         train_from: date | None = None,
     ) -> "Backtest":
+        """Split the records at `train_to`, which by default leaves the last `years` for testing."""
         train_to = train_to or years_before(whole.testable_to, years)
         test_to = years_after(train_to, years)
         # An inferred start is inferred anew, so that no later failure has a say in it.
@@ -94,7 +100,10 @@ class Backtest:
     def fit_and_rank(
         self, name: str, records: Records, covariates: list[str] | None
     ) -> tuple[FittedModel, Ranking]:
-        """`records` are the training records, or a variation of them."""
+        """Fit a model, and rank the pipes by its forecast for the test period.
+
+        `records` are the training records, or a variation of them.
+        """
         model, call = model_named(name), self.call
         covariates = None if model.covariates is None else covariates
         options = _options(call, model)
@@ -106,14 +115,14 @@ class Backtest:
         return fitted, self.trial.ranking_by(model.name, forecast)
 
     def rankings(self) -> list[Ranking]:
-        """The models asked for, then the two rules."""
+        """Rank the pipes by each model asked for, and then by the two baseline rules."""
         records, covariates = self.training.records, self.call.covariates
         names = [name for name in self.call.model if name not in RULES]
         models = [self.fit_and_rank(name, records, covariates)[1] for name in names]
         return models + self.trial.rules
 
     def score_rows(self) -> list[dict[str, Any]]:
-        """The scores of `rankings`, each model's with the notes of its fit."""
+        """Return a row of scores for each of `rankings`. A model's has the notes of its fit."""
         records, rows = self.training.records, []
         for name in (name for name in self.call.model if name not in RULES):
             fitted, ranking = self.fit_and_rank(name, records, self.call.covariates)
@@ -127,18 +136,23 @@ class Backtest:
         ]
 
     def _leak_warnings(self, fitted: FittedModel) -> list[str]:
-        """A leak shows best on all the records. They feed this warning, and no forecast."""
+        """Warn of covariates that seem to leak the outcome.
+
+        A leak shows best on all the records, so they feed this warning, but no forecast.
+        """
         names = [name for name in fitted.covariates if self.whole.has(name)]
         found = suspicions(self.whole.records.watched(), names)
         return [f"{one.warning} If so, a backtest flatters it." for one in found if one.warning]
 
     def only_model(self) -> tuple[str, FittedModel, Ranking]:
+        """Fit the call's single model, and return its name, fit and ranking. Reject several."""
         if len(self.call.model) != 1:
             raise InputError("This function takes one model. Call it once for each.")
         [name] = self.call.model
         return name, *self.fit_and_rank(name, self.training.records, self.call.covariates)
 
     def scores(self, ranking: Ranking) -> dict[str, Any]:
+        """Score a ranking on the test period, and add the dates of both periods."""
         return self.trial.scores(ranking, self.call.seed) | {
             "train_from": self.training.records_from,
             "train_to": self.training.records_to,

@@ -1,4 +1,4 @@
-"""Backtests: fit on the earlier records, and score on the later ones."""
+"""Implements the backtests, which fit on the earlier records and score on the later ones."""
 
 from dataclasses import asdict
 from datetime import timedelta
@@ -80,7 +80,7 @@ def rolling_backtests(call: Call) -> Result:
     return rows
 
 
-def _against(test: Backtest, whole: Ranking, varied: Ranking) -> dict[str, Any]:
+def _scores_with_loss(test: Backtest, whole: Ranking, varied: Ranking) -> dict[str, Any]:
     """A ranking's scores, and what it loses against the model with all its covariates intact."""
     loss = asdict(test.trial.area_difference(whole, varied, test.call.seed))
     names = ("area_loss", "area_loss_low", "area_loss_high", "area_loss_p_value")
@@ -92,12 +92,14 @@ def _against(test: Backtest, whole: Ranking, varied: Ranking) -> dict[str, Any]:
 def covariate_worth(call: Call) -> Result:
     test = _backtest(call)
     name, fitted, whole = test.only_model()
-    rows = [_against(test, whole, whole) | {"left_out": None}]
+    rows = [_scores_with_loss(test, whole, whole) | {"left_out": None}]
     for covariate in fitted.covariates:
         others = [other for other in fitted.covariates if other != covariate]
         _, reduced = test.fit_and_rank(name, test.training.records, others)
-        rows.append(_against(test, whole, reduced) | {"left_out": covariate})
-    return rows + [_against(test, whole, rule) | {"left_out": None} for rule in test.trial.rules]
+        rows.append(_scores_with_loss(test, whole, reduced) | {"left_out": covariate})
+    return rows + [
+        _scores_with_loss(test, whole, rule) | {"left_out": None} for rule in test.trial.rules
+    ]
 
 
 def covariate_errors(call: Call) -> Result:
@@ -119,6 +121,8 @@ def covariate_errors(call: Call) -> Result:
         )
         refitted, ranking = test.fit_and_rank(name, spoilt, fitted.covariates)
         kept = effect_kept(call.covariate, fitted, refitted)
-        rows.append(_against(test, whole, ranking) | {"wrong_share": share, "effect_kept": kept})
+        rows.append(
+            _scores_with_loss(test, whole, ranking) | {"wrong_share": share, "effect_kept": kept}
+        )
     blank = {"wrong_share": None, "effect_kept": None}
-    return rows + [_against(test, whole, rule) | blank for rule in test.trial.rules]
+    return rows + [_scores_with_loss(test, whole, rule) | blank for rule in test.trial.rules]

@@ -1,4 +1,4 @@
-"""A saved model's terms, and how well it fits the records."""
+"""Reports a saved model's coefficients, and how well it fits the records."""
 
 from dataclasses import asdict
 from datetime import date

@@ -1,4 +1,4 @@
-"""What was inferred, filled in or skipped on the way to a fit, in words for its model row."""
+"""Writes the notes of a model row, on what was inferred, filled in or skipped before the fit."""
 
 import numpy as np
 from carew_udfs.records.histories import whole_years
@@ -9,6 +9,7 @@ EVIDENT_FAILURES = 8  # where a year usually has so many, one with none is no ac
 
 
 def fit_notes(formatted: FormattedRecords) -> list[str]:
+    """Return notes on the record window, filled-in values, empty years and skipped rows."""
     notes = [
         f"{end} was inferred from the failures as {formatted.window[end]}."
         for end in ("records_from", "records_to")

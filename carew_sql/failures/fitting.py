@@ -1,4 +1,4 @@
-"""Fitting a model, and screening its covariates beforehand."""
+"""Fits a model, and screens covariates for leakage."""
 
 from dataclasses import asdict
 
@@ -14,7 +14,7 @@ from carew_sql.failures.saved_model import model_row
 
 
 def fit(call: Call) -> Result:
-    """Every fit_ function."""
+    """Handle every fit_ function. The function's name says which model to fit."""
     chosen = model_named(call.function.name.removeprefix("fit_"))
     options = model_options(chosen, call.given(*option_arguments(chosen)))
     formatted = FormattedRecords.of(call)

@@ -1,4 +1,4 @@
-"""Forecasts from a saved model."""
+"""Forecasts failures from a saved model."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -19,6 +19,8 @@ from carew_sql.failures.saved_model import SavedModel
 
 @dataclass(frozen=True)
 class Run:
+    """A forecast, with the model and the records that it was made from."""
+
     saved: SavedModel
     formatted: FormattedRecords
     years: float
@@ -29,7 +31,7 @@ class Run:
         return self.formatted.inventory.pipe_ids.take(self.found.records.pipes)
 
     def period(self, start: float, end: float) -> dict[str, Any]:
-        """From and to so many years after the records."""
+        """Return the dates of the period from `start` to `end` years after the records end."""
         last = self.formatted.records_to
         return {
             "period_from": years_after(last, start) + timedelta(1),

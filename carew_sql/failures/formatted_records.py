@@ -64,6 +64,7 @@ class Window:
         return cls(call.records_from, call.records_to, tuple(sorted(set(call.missing_years or ()))))
 
     def table(self) -> pa.Table:
+        """Return the window as the one-row table `given_window` that the SQL files read."""
         return pa.table(
             {
                 "records_from": pa.array([self.records_from], pa.date32()),
@@ -74,6 +75,12 @@ class Window:
 
 
 class FormattedRecords:
+    """An inventory seen through one record window.
+
+    It builds the formatting views on demand in a private database, and is the source behind the
+    `Records` that models read.
+    """
+
     def __init__(self, inventory: Inventory, window: Window) -> None:
         self.inventory, self.asked = inventory, window
         self.connection = scratch_database()
@@ -112,7 +119,7 @@ class FormattedRecords:
 
     @classmethod
     def of(cls, call: Call) -> "FormattedRecords":
-        """Of a call's pipes, failures, further tables and record window."""
+        """Format a call's pipes, failures and further tables for its record window."""
         inventory = Inventory.of(**call.given("failure_type", *INPUT_TABLES))
         return cls(inventory, Window.of(call)).require_whole_window()
 
@@ -123,7 +130,10 @@ class FormattedRecords:
 
     @property
     def testable_to(self) -> date:
-        """The end of the records; but a log that gives only years can be cut only at New Year."""
+        """The last day that a backtest can test to.
+
+        This is the end of the records, but a log that gives only years can be cut only at New Year.
+        """
         days = self.inventory.failures["failed_on"]
         days = days.filter(pc.less(pc.year(days), self.records_to.year))
         on_first_of_july = pc.and_(pc.equal(pc.month(days), 7), pc.equal(pc.day(days), 1))
@@ -132,28 +142,32 @@ class FormattedRecords:
         return date((self.records_to + timedelta(1)).year - 1, 12, 31)
 
     def select(self, name: str, columns: str = "*", order: str = "all") -> pa.Table:
+        """Query a formatting view, building it first if necessary."""
         stop_if_interrupted()
         self._build(name)
         query = f"select {columns} from {name} order by {order}"
         return self.connection.sql(query).to_arrow_table()
 
     def table(self, name: str) -> Columns:
+        """Return the columns that models read of a view, as cached NumPy arrays."""
         if name not in self._tables:
             table = self.select(name, *READS.get(name, ("*", "all")))
             self._tables[name] = {column: table[column].to_numpy() for column in table.column_names}
         return self._tables[name]
 
     def provide(self, **tables: Columns) -> None:
-        """What was built from an earlier table of the same name is forgotten."""
+        """Register tables for the SQL to read, and invalidate what was built from earlier ones."""
         for name, columns in tables.items():
             self.builder.register(name, pa.table(columns))
         for stale in self.builder.forget_readers_of(tables):
             self._tables.pop(stale, None)
 
     def vanished(self, groups: list[str]) -> Columns:
+        """Return the day, location and groups of each failure in `vanished_failures`."""
         return vanished_columns(self.inventory, self.select("vanished_failures"), groups)
 
     def covariate_names(self) -> list[str]:
+        """List the pipes' columns that can be covariates and are not all null."""
         return [
             field.name.lower() if field.name.lower() in FILLED else field.name
             for field in self.inventory.given.table.schema
@@ -163,6 +177,7 @@ class FormattedRecords:
         ]
 
     def has(self, name: str) -> bool:
+        """Tell whether any pipe has a value in this column. log_length is always available."""
         given = self.inventory.given
         return name == "log_length" or (
             name in given and given.column(name).null_count < len(given)
@@ -174,13 +189,17 @@ class FormattedRecords:
         return self._covariates[name]
 
     def until(self, records_to: date) -> "FormattedRecords":
+        """Return the same inventory with its record window ending on `records_to`."""
         if records_to not in self._earlier:
             window = replace(self.asked, records_from=self.records_from, records_to=records_to)
             self._earlier[records_to] = FormattedRecords(self.inventory, window)
         return self._earlier[records_to]
 
     def require_whole_window(self) -> "FormattedRecords":
-        """Years past the end of the records must not pass for years without a failure."""
+        """Return self, or raise an InputError if the window asked for ends after the records do.
+
+        Years past the end of the records must not pass for years without a failure.
+        """
         if self.asked.records_to is not None and self.asked.records_to > self.records_to:
             raise InputError(
                 f"The records of these pipes end on {self.records_to} (their column records_to), "

@@ -1,4 +1,4 @@
-"""The formatting views for any tables and any record window."""
+"""Exposes the formatting views as SQL functions, for any tables and any record window."""
 
 import pyarrow as pa
 
@@ -11,7 +11,7 @@ from carew_sql.failures.model_tables import typed_weather
 
 
 def formatted_view(call: Call) -> Result:
-    """The rows of the file in sql/ that has the function's name."""
+    """Return the rows of the file in sql/ that has the function's name."""
     formatted = FormattedRecords.of(call)
     years = range(formatted.records_from.year, formatted.records_to.year + 2)
     formatted.builder.register("feature_years", pa.table({"year": years}))

@@ -1,4 +1,4 @@
-"""A user's pipes and failures, checked and typed, with the pipes numbered in order of id.
+"""Checks and types a user's pipes and failures, and numbers the pipes in order of id.
 
 The numbering is why no result depends on the order of the rows.
 """
@@ -21,6 +21,8 @@ OPTIONAL = ("installed_on", "removed_on", "diameter_mm", "material")
 
 @dataclass(frozen=True)
 class Inventory:
+    """A user's pipes, failures and further tables. In the typed tables, pipe_id is a number."""
+
     given: UserTable  # the pipes as passed
     order: pa.Array  # the row of `given` for each pipe number
     pipe_ids: pa.ChunkedArray
@@ -36,6 +38,7 @@ class Inventory:
         failure_type: str | None = None,
         **others: pa.Table | None,
     ) -> "Inventory":
+        """Check and type the tables, keeping only the failures of `failure_type` if it is given."""
         given = UserTable("pipes", pipes)
         ids = given.ids("pipe_id")
         if not len(given):
@@ -65,8 +68,10 @@ class Inventory:
         return cls(given, order, ids, numbered, events, tables)
 
     def known_by(self, day: date) -> "Inventory":
-        """Without the weather and series of later years, which a backtest must not see. A
-        pipe's series may run a year further, as one made from earlier failures does."""
+        """Drop the weather and yearly series after `day`, which a backtest must not see.
+
+        A pipe's series may run a year further, as one made from earlier failures does.
+        """
         others = dict(self.others)
         if "weather" in others:
             days = UserTable("weather", others["weather"]).dates("observed_on", "01-01")
@@ -78,7 +83,7 @@ class Inventory:
         return replace(self, others=others)
 
     def numbers(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
-        """The number of each of these pipes; null for an unknown one."""
+        """Look up the pipe number of each id, with null for an unknown one."""
         return _positions(ids, self.pipe_ids)
 
 

@@ -1,4 +1,4 @@
-"""The outputs that belong to one kind of model."""
+"""Implements the SQL functions that apply only to certain kinds of model."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Tables that only some models read, each made from the user's when it is first needed."""
+"""Makes the tables that only some models read, each from the user's when it is first needed."""
 
 from collections.abc import Callable
 
@@ -21,10 +21,12 @@ def _given(inventory: Inventory, name: str, *columns: str) -> UserTable:
 
 
 def weather(inventory: Inventory) -> pa.Table:
+    """Return the user's weather with typed columns, or an empty table if none was given."""
     return typed_weather(_given(inventory, "weather", "observed_on", "temperature_c"))
 
 
 def typed_weather(table: UserTable) -> pa.Table:
+    """Type a weather table's date, temperature and precipitation. Non-finite values become null."""
     return pa.table(
         {
             "observed_on": table.dates("observed_on", "01-01"),
@@ -35,6 +37,7 @@ def typed_weather(table: UserTable) -> pa.Table:
 
 
 def yearly(inventory: Inventory) -> pa.Table:
+    """Return the user's network-wide yearly series, which must have at most one row for a year."""
     table = _given(inventory, "yearly", "year")
     years = table.complete_floats("year").astype(np.int64)
     if len(np.unique(years)) < len(years):
@@ -44,6 +47,7 @@ def yearly(inventory: Inventory) -> pa.Table:
 
 
 def pipe_yearly(inventory: Inventory) -> pa.Table:
+    """Return the user's series by pipe and year, without the rows of unknown pipes."""
     table = _given(inventory, "pipe_yearly", "pipe_id", "year")
     keys = {
         "pipe_id": inventory.numbers(table.ids("pipe_id")),
@@ -58,6 +62,7 @@ def pipe_yearly(inventory: Inventory) -> pa.Table:
 
 
 def protections(inventory: Inventory) -> pa.Table:
+    """Return each pipe's dates of cathodic protection, protected_on and anodes_from."""
     names = ("protected_on", "anodes_from")
     dates = {name: inventory.given.optional(name).dates(name, "01-01") for name in names}
     return (
@@ -66,7 +71,7 @@ def protections(inventory: Inventory) -> pa.Table:
 
 
 def places(inventory: Inventory) -> pa.Table:
-    """In metres. A pipe without coordinates has no row."""
+    """Return each pipe's x and y in metres. A pipe without coordinates has no row."""
     x, y = (inventory.given.floats(name)[inventory.order.to_numpy()] for name in "xy")
     x, y = _in_metres(inventory, x, y)
     return pa.table({"pipe_id": inventory.pipes["pipe_id"], "x": x, "y": y}).filter(np.isfinite(x))
@@ -89,7 +94,7 @@ def _in_metres(inventory: Inventory, x: Floats, y: Floats) -> tuple[Floats, Floa
 
 
 def whole_log(inventory: Inventory) -> pa.Table:
-    """The failures, then those that a refresh set aside as unmatched."""
+    """Return the failures, followed by those that a refresh set aside as unmatched."""
     parts = [
         pa.table(
             {
@@ -109,8 +114,11 @@ def _logs(inventory: Inventory) -> list[UserTable]:
 
 
 def vanished_columns(inventory: Inventory, vanished: pa.Table, groups: list[str]) -> Columns:
-    """A failure takes the place and groups of the pipe that has its id, which has probably replaced
-    its own. Failing that, it has those that the log gives it."""
+    """Return the day, location and `groups` of each failure that no current pipe accounts for.
+
+    A failure takes the place and groups of the pipe that has its id, which has probably replaced
+    its own. Failing that, it has those that the log gives it.
+    """
     pipe_rows = inventory.order.take(vanished["pipe_id"])
 
     def column(name: str, read: Callable[[UserTable, str], pa.ChunkedArray]) -> pa.ChunkedArray:

@@ -24,22 +24,24 @@ def _own_arguments(model: Model) -> list[Argument]:
 
 
 def further_tables(model: Model) -> list[str]:
-    """The tables that its fit reads besides the pipes and the failures."""
+    """List the tables that a model's fit reads besides the pipes and the failures."""
     return [own.name for own in _own_arguments(model) if own.kind.name == "table"]
 
 
 def option_arguments(model: Model) -> dict[str, Argument]:
+    """Return the arguments of a model's fit_ function that are its own options, by name."""
     return {own.name: own for own in _own_arguments(model) if own.kind.name != "table"}
 
 
 def default_strata(model: Model) -> str | None:
+    """Return the column by which a model is stratified by default, or None."""
     [strata] = [own for own in MODEL_FITS[model.name].arguments if own.name == "strata"]
     column: str | None = strata.default
     return column
 
 
 def model_options(model: Model, given: dict[str, Any]) -> Any:
-    """A model's `Options`, checked. Those that are null or not given take their defaults."""
+    """Check the given values, and build the model's `Options`. Null or absent means the default."""
     known = option_arguments(model)
     for name in given.keys() - known:
         offer = suggestion(name, known) if known else "It has none."

@@ -1,4 +1,4 @@
-"""A fitted model as one row of plain values, and back."""
+"""Saves a fitted model as one row of plain values, and reads it back."""
 
 import json
 from dataclasses import asdict, dataclass, fields
@@ -27,6 +27,7 @@ def model_row(
     failure_type: str | None,
     options: Any,
 ) -> dict[str, Any]:
+    """Build the row that a fit_ function returns: a summary of the fit, and its parameters."""
     records = formatted.records
     pipes_used = len(records.watched())
     failures_used = int(records.failure_count.sum())
@@ -61,6 +62,8 @@ def model_row(
 
 @dataclass(frozen=True)
 class SavedModel:
+    """A fitted model read from its row, with the record window and arguments of its fit."""
+
     model: Model
     fitted: FittedModel
     window: Window
@@ -105,7 +108,7 @@ class SavedModel:
         return cls(model, fitted, window, arguments, row)
 
     def formatted(self, call: Call, refits: bool = False) -> FormattedRecords:
-        """The call's pipes, failures and other tables, as the model's record window shows them."""
+        """Format the call's tables for the model's record window, and warn of unused ones."""
         tables = call.given(*INPUT_TABLES)
         read = further_tables(self.model) if refits else self.model.forecast_tables
         for name in INPUT_TABLES:
@@ -115,7 +118,7 @@ class SavedModel:
         return FormattedRecords(inventory, self.window).require_whole_window()
 
     def differences(self, records: Records) -> list[str]:
-        """Warnings for a forecast from other pipes or failures than the fit saw."""
+        """Return warnings if these records have fewer pipes or failures than the fit relied on."""
         pipes, failures = len(records.watched()), int(records.failure_count.sum())
         pipes_used, failures_used = (
             int(self.row.floats(name)[0]) for name in ("pipes_used", "failures_used")
@@ -133,7 +136,7 @@ class SavedModel:
         return []
 
     def refitted(self, records: Records) -> FittedModel:
-        """A fit with the same arguments, on other records."""
+        """Fit the model again with the same arguments, on other records."""
         own = {field.name: self.arguments[field.name] for field in fields(self.model.options)}
         strata, options = self.fitted.strata.column, model_options(self.model, own)
         return fit_model(self.model, records, self.fitted.covariates, strata, options)

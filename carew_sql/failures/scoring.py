@@ -1,4 +1,4 @@
-"""Scores for a table of predicted and observed failures, for each `model` that it holds."""
+"""Scores a table of predicted and observed failures, separately for each `model` in it."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -27,6 +27,8 @@ Rows = list[dict[str, Any]]
 
 
 class Scored(UserTable):
+    """A user's table with the predicted and the observed failures of each pipe."""
+
     @property
     def predicted(self) -> Floats:
         return self.complete_floats("predicted")
@@ -36,7 +38,11 @@ class Scored(UserTable):
         return self.complete_floats("observed")
 
     def by_length(self) -> CaptureCurve:
-        """Ranked by the table's own rate if it has one, else by predicted failures per metre."""
+        """Return the capture curve of failures against length.
+
+        Pipes are ranked by the table's own rate if it has one, else by predicted failures per
+        metre.
+        """
         length = self.complete_floats("length_m")
         if (length <= 0).any():
             raise InputError(

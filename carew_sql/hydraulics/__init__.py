@@ -1,1 +1,1 @@
-"""The SQL functions that read an EPANET model and measure criticality and reliability."""
+"""Implements the SQL functions that read an EPANET model and rate criticality and reliability."""

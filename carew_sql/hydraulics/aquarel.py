@@ -1,4 +1,5 @@
-"""Aquarel: how often, and for how long, failures push each junction into a lower pressure class."""
+"""Implements Aquarel, which finds how often and for how long failures push each junction into a
+lower pressure class."""
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -21,6 +22,8 @@ SCREENED_FROM_LINKS = 500
 
 @dataclass(frozen=True)
 class Analysis:
+    """The result of one cut-set search, from which each aquarel_ function takes its columns."""
+
     network: Network
     limits_m: Floats
     measures: Measures
@@ -29,6 +32,7 @@ class Analysis:
     pressures_m: Floats  # for each fall of a junction that was asked for: at first, and later
 
     def set_columns(self, sets: Ints, is_drained: Bools) -> dict[str, Any]:
+        """Return the output columns that describe these cut sets: links, probability and tanks."""
         measures, links = self.measures, self.measures.found.sets.links[sets]
         probability, frequency, _ = measures.chances[is_drained * 1, :, sets].T
         return {
@@ -43,7 +47,11 @@ class Analysis:
 
     @property
     def real_falls(self) -> Ints:
-        """Without those after tanks that an extended run has shown to last."""
+        """The indices of the falls in pressure class that count.
+
+        A fall that needs empty tanks is left out if an extended-period run has shown that the tanks
+        last.
+        """
         falls = self.measures.found.falls
         return np.flatnonzero(~falls.is_drained | np.isfinite(self.measures.tank_hours)[falls.set])
 

@@ -1,4 +1,5 @@
-"""Capacity reliability by FORM, and what relining would add to it."""
+"""Computes capacity reliability by the first-order reliability method (FORM), and what relining
+would add to it."""
 
 from functools import partial
 

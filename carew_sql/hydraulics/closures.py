@@ -1,4 +1,4 @@
-"""What a closure, or a shut-off for a repair, does to supply."""
+"""Computes what closing a link, or shutting off a valve segment for a repair, does to supply."""
 
 from functools import partial
 

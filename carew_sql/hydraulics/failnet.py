@@ -1,4 +1,4 @@
-"""Failnet-Reliab, and the outages that all the reliability methods start from."""
+"""Implements Failnet-Reliab, and lists the outages that all the reliability methods start from."""
 
 import numpy as np
 from carew_udfs.hydraulics.criticality import engines

@@ -1,4 +1,4 @@
-"""Users' tables about a network's links and nodes, as arrays in the network's order."""
+"""Converts users' tables about a network's links and nodes to arrays in the network's order."""
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ def _found(wanted: list[str], ids: list[str]) -> list[int | None]:
 
 
 def positions(wanted: list[str] | None, ids: list[str], kind: str) -> Ints:
-    """The position among `ids` of each wanted id. None stands for all."""
+    """Find each wanted id among `ids`, and reject an unknown one. None stands for all."""
     if wanted is None:
         return np.arange(len(ids))
     if None in (found := _found(wanted, ids)):
@@ -25,10 +25,12 @@ def positions(wanted: list[str] | None, ids: list[str], kind: str) -> Ints:
 
 
 def junctions(wanted: list[str] | None, network: Network) -> Ints:
+    """Return the node indices of the wanted junctions. None stands for all."""
     return positions(wanted, network.node_ids[: network.is_junction.sum()], "junction")
 
 
 def ids_of(table: UserTable, key: str) -> list[str]:
+    """Read a column of ids, and reject nulls."""
     ids = table.ids(key)
     if ids.null_count:
         raise InputError(
@@ -39,7 +41,7 @@ def ids_of(table: UserTable, key: str) -> list[str]:
 
 
 def rows_of(table: UserTable, key: str, ids: list[str], kind: str) -> Ints:
-    """The position among `ids` of each row. Each may have one row at most."""
+    """Find each row's id among `ids`, and reject one that is unknown or repeated."""
     names = ids_of(table, key)
     if unknown := sorted(
         {n for n, row in zip(names, _found(names, ids), strict=True) if row is None}
@@ -58,6 +60,7 @@ def rows_of(table: UserTable, key: str, ids: list[str], kind: str) -> Ints:
 
 
 def weights_of(node_weights: pa.Table | None, network: Network) -> Floats:
+    """Return each node's weight, which is 1 unless the table gives another."""
     weights = np.ones(len(network.node_ids))
     if node_weights is not None:
         table = UserTable("node_weights", node_weights)
@@ -66,7 +69,10 @@ def weights_of(node_weights: pa.Table | None, network: Network) -> Floats:
 
 
 def pressures_of(node_pressures: pa.Table | None, network: Network, **usual: float) -> list[Floats]:
-    """For each column in `usual`, every node's pressure: its own, or else the usual one."""
+    """Return an array of node pressures for each column named in `usual`.
+
+    A node with no value of its own in the table gets the one in `usual`.
+    """
     pressures = [np.full(len(network.node_ids), float(value)) for value in usual.values()]
     if node_pressures is not None:
         table = UserTable("node_pressures", node_pressures)
@@ -80,6 +86,7 @@ def pressures_of(node_pressures: pa.Table | None, network: Network, **usual: flo
 
 
 def shares_of(weights: Floats) -> Floats:
+    """Normalise weights to sum to 1, and reject them if all are 0."""
     if not weights.any():
         raise InputError("No node has both a demand and a weight. Check at_hour and node_weights.")
     return weights / float(weights.sum())

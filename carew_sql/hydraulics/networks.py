@@ -1,4 +1,4 @@
-"""Reading a hydraulic model, and looking at it."""
+"""Implements the SQL functions that read, adjust and inspect a hydraulic model."""
 
 from dataclasses import replace
 
@@ -58,6 +58,11 @@ def network_links(call: Call) -> Result:
 
 
 def solved_state(solver: EpanetSolver, closed: list[str]) -> tuple[Solutions, Bools]:
+    """Solve the network with these links closed.
+
+    Return the solution and which links are open, or raise an InputError if EPANET does not
+    converge.
+    """
     links = np.unique(positions(closed, solver.snapshot.network.link_ids, "link"))
     found, is_open = solver.state(links.tolist())
     if not found.converged[0]:

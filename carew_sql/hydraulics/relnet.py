@@ -1,4 +1,4 @@
-"""RelNet's Monte Carlo."""
+"""Implements the SQL functions of RelNet, which estimates reliability by Monte Carlo simulation."""
 
 from typing import Any
 
@@ -33,7 +33,7 @@ def _chance(call: Call, unavailability: Floats) -> Chance:
 
 
 def _pressures(call: Call) -> tuple[Snapshot, NDArray[np.float32]]:
-    """Draws × nodes."""
+    """Simulate the pressures, and return the snapshot and an array of draws × nodes."""
     chance = _chance(call, repairs_of(call)[0].unavailability)
     with sweep_of(call, FIXED_DEMAND) as sweep:
         return sweep.snapshot, simulated_pressures(sweep, chance, call.draws)

@@ -1,4 +1,4 @@
-"""How often each link fails and how long it is then out, from a call's tables."""
+"""Reads each link's failure rate and repair time from a call's tables."""
 
 import numpy as np
 from carew_udfs.arrays import Bools, Floats
@@ -12,7 +12,11 @@ from carew_sql.hydraulics.sweeps import network_of
 
 
 def repairs_of(call: Call) -> tuple[Repairs, Bools]:
-    """Each link's failures and repair times, and which links' rates are assumed."""
+    """Return each link's failure rate and repair times, and a mask of the rates that are assumed.
+
+    A pipe with no rate gets the mean rate per km of those that have one. A pump or a valve with
+    none gets the call's rate for its kind.
+    """
     network, links = network_of(call)
     table, km = UserTable("failure_rates", call.failure_rates), links["length_m"] / 1000
     key = "pipe_id" if "pipe_id" in table and "link_id" not in table else "link_id"
@@ -39,7 +43,10 @@ def repairs_of(call: Call) -> tuple[Repairs, Bools]:
 
 
 def _hours_by_diameter(call: Call, diameter_mm: Floats) -> Floats:
-    """A pump has no diameter, and takes the times of the widest pipes."""
+    """Look up each link's mean and 99th percentile of repair time by its diameter.
+
+    A pump has no diameter, and takes the times of the widest pipes.
+    """
     bands = USUAL_REPAIR_HOURS
     if call.repair_times is not None:
         table = UserTable("repair_times", call.repair_times)

@@ -1,4 +1,4 @@
-"""A hydraulic model as one row that needs its file no longer, and back."""
+"""Saves a hydraulic model as one row that no longer needs its file, and reads it back."""
 
 import codecs
 import json
@@ -30,7 +30,7 @@ HEADLOSS_FORMULAS = ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")
 
 
 def network_row(name: str, content: bytes, encoding: str | None) -> dict[str, Any]:
-    """Its notes are one to a line."""
+    """Check the content of an EPANET input file, and build its row, with one note to a line."""
     text, notes = _decoded(name, content, encoding)
     source, lines = Source(name, text), list(lines_of(text))
     refuse_cut_file(name, text, lines)
@@ -42,6 +42,7 @@ def network_row(name: str, content: bytes, encoding: str | None) -> dict[str, An
 
 
 def row_of(source: Source, notes: str | None) -> dict[str, Any]:
+    """Build the row of a model that has been checked already, with the given notes."""
     with source.project() as project:
         return _row(source, project, Network.of(project), notes)
 
@@ -68,6 +69,7 @@ def _row(
 
 
 def store_wntr_model(connection: DuckDBPyConnection, table: str, model: Any) -> None:
+    """Create a network table from a wntr model, noting what its EPANET file cannot hold."""
     if not hasattr(model, "junction_name_list"):
         raise InputError(
             "That is not a wntr WaterNetworkModel. For a file, use read_epanet in SQL."
@@ -111,6 +113,7 @@ def _decoded(name: str, content: bytes, stated: str | None) -> tuple[str, list[s
 
 
 def source_of(network: pa.Table) -> Source:
+    """Read the EPANET input text and its adjustments from a network's row."""
     row = UserTable("network", network)
     if (
         "inp" not in row

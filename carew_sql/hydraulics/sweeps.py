@@ -1,4 +1,4 @@
-"""From the arguments that the hydraulic functions share to a network, a solver and a sweep."""
+"""Builds a network, a solver and a sweep from the arguments that the hydraulic functions share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ FIXED_DEMAND = Demand(is_fixed=True)
 
 
 def network_of(call: Call) -> tuple[Network, Columns]:
-    """The call's network and the table of its links, read once."""
+    """Return the call's network and the table of its links, which are read once and cached."""
     source = source_of(call.network)
 
     def read() -> tuple[Network, Columns]:
@@ -30,19 +30,21 @@ def network_of(call: Call) -> tuple[Network, Columns]:
 
 
 def demand_of(call: Call) -> Demand:
-    """Demand that yields to pressure, between the call's two pressures."""
+    """Return pressure-driven demand between the call's minimum and required pressures."""
     low, high = call.minimum_pressure_m, call.required_pressure_m
     require(high >= low + 0.5, "required_pressure_m", "at least 0.5 above minimum_pressure_m")
     return Demand(low, high, has_elevated_nodes=call.value_of(ELEVATED_NODES))
 
 
 def setup_of(call: Call, demand: Demand | None = None, has_risers: bool = False) -> Setup:
+    """Gather the call's network, hour, demand model and engine, from which solvers are made."""
     source, engine = source_of(call.network), call.value_of(ENGINE)
     return Setup(source, call.at_hour, demand or demand_of(call), engine, has_risers)
 
 
 @contextmanager
 def sweep_of(call: Call, demand: Demand | None = None, has_risers: bool = False) -> Iterator[Sweep]:
+    """Open a solver, and yield a `Sweep` that runs scenarios on the call's threads."""
     setup = setup_of(call, demand, has_risers)
     with call.context.progress() as report, setup.solver() as solver:
         yield Sweep(setup, solver, call.context.threads, call.value_of(SCHEDULER), report)

@@ -1,4 +1,4 @@
-"""Copies of the mart for BI tools, GIS and people."""
+"""Publishes copies of the mart for BI tools, GIS and people."""
 
 import signal
 import threading
@@ -30,7 +30,7 @@ PATIENCE_SECONDS = 600  # for another publish to the same place
 
 
 def check_target(target: Target) -> str:
-    """Its format."""
+    """Return the name of a target's format. Reject one that is unknown or misfits the suffix."""
     if target.to.startswith(SCHEMES):
         return "postgres"
     by_suffix = {suffix: name for name, (suffix, _) in FORMATS.items()}
@@ -46,7 +46,10 @@ def check_target(target: Target) -> str:
 
 
 def publish(database: Path, target: Target, folder: Path = Path()) -> str:
-    """Returns where it went. Each file is written beside its place, and then renamed into it."""
+    """Copy the mart to the target, and return the path or URL that it went to.
+
+    Each file is written in a scratch folder, and then renamed into place.
+    """
     name = check_target(target)
     if name == "postgres":
         from carew_sql.publishing.postgres_schema import publish_to_postgres
@@ -57,19 +60,19 @@ def publish(database: Path, target: Target, folder: Path = Path()) -> str:
     path, (suffix, module) = folder / target.to, FORMATS[name]
     writer, real = import_module(f"{__name__}.{module}"), path.resolve()  # a link stays a link
     if real.exists() and real.is_dir() != (suffix is None):
-        raise _left_alone(path, "something")
+        raise _foreign_content_error(path, "something")
     scratch = (real.parent if suffix else real) / f".{real.name}.publishing"
     # The mart is opened after any wait for the lock, so that no older one is published last.
     with (
         _tidied_if_terminated(),
-        _claimed(scratch, path),
+        _locked_scratch(scratch, path),
         opened_mart(database) as mart,
         faults_named(path),
     ):
         if suffix:
             _publish_file(mart, real, writer, scratch / f"mart{suffix}")
         elif theirs := folders.foreign_content(mart, real, writer):
-            raise _left_alone(path, theirs)
+            raise _foreign_content_error(path, theirs)
         else:
             folders.write(mart, real, writer, scratch)
     return str(path)
@@ -77,9 +80,9 @@ def publish(database: Path, target: Target, folder: Path = Path()) -> str:
 
 def _publish_file(mart: Mart, path: Path, writer: ModuleType, new: Path) -> None:
     def require_ours() -> None:
-        # An empty file holds nothing of anyone's.
+        # An empty file is safe to overwrite.
         if path.exists() and path.stat().st_size and (theirs := writer.foreign_content(mart, path)):
-            raise _left_alone(path, theirs)
+            raise _foreign_content_error(path, theirs)
 
     written_at = path.stat().st_mtime_ns if path.exists() else None
     require_ours()
@@ -89,7 +92,7 @@ def _publish_file(mart: Mart, path: Path, writer: ModuleType, new: Path) -> None
     put_in_place(new, path, unchanged_since=written_at)
 
 
-def _left_alone(path: Path, theirs: str) -> InputError:
+def _foreign_content_error(path: Path, theirs: str) -> InputError:
     return InputError(
         f"{path} holds {theirs}, which carew-sql did not write, and is left alone. "
         "Move that away, or publish to another name."
@@ -97,8 +100,8 @@ def _left_alone(path: Path, theirs: str) -> InputError:
 
 
 @contextmanager
-def _claimed(scratch: Path, target: Path) -> Iterator[None]:
-    """Hold the target's scratch folder. Folders that were made for nothing are removed again."""
+def _locked_scratch(scratch: Path, target: Path) -> Iterator[None]:
+    """Lock the target's scratch folder. Parents made for it are removed again if left empty."""
     made = [parent for parent in scratch.parents if not parent.exists()]
     with ExitStack() as held:
         held.callback(_remove_if_empty, made)

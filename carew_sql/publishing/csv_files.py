@@ -1,4 +1,4 @@
-"""A CSV file for each table, in UTF-8 with the mark by which Excel knows that."""
+"""Reads and writes the CSV file of a table, in UTF-8 with the byte order mark that Excel needs."""
 
 import csv
 from pathlib import Path
@@ -24,7 +24,7 @@ def read(path: Path) -> pa.Table:
 
 
 def _delimiter(header: str) -> str:
-    """A spreadsheet may have saved the file again with its own."""
+    """Detect the delimiter, as a spreadsheet may have saved the file again with another."""
     return max(",;\t", key=header.count)
 
 

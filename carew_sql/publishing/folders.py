@@ -1,4 +1,4 @@
-"""A folder with a file for each table."""
+"""Publishes the mart as a folder with a file for each table."""
 
 from pathlib import Path
 from typing import Protocol
@@ -11,7 +11,7 @@ from carew_sql.publishing.ownership import Listing, foreign_tables, listing_of
 
 
 class TableFiles(Protocol):
-    """What the module of a format gives."""
+    """The interface of a module that reads and writes one file per table."""
 
     SUFFIX: str
 
@@ -23,7 +23,11 @@ class TableFiles(Protocol):
 
 
 def foreign_content(mart: Mart, folder: Path, files: TableFiles) -> str | None:
-    """Without our dictionary, any file of this kind; with it, one that would be overwritten."""
+    """Describe what the folder holds that we did not write, or return None if there is nothing.
+
+    Without our dictionary, any file of this format counts. With it, only what would be overwritten
+    does.
+    """
     if not (listing := _listing(folder, files)):
         return next((path.name for path in folder.glob(f"*{files.SUFFIX}")), None)
     paths = {name: folder / f"{name}{files.SUFFIX}" for name in {*mart.names, *listing}}
@@ -32,8 +36,11 @@ def foreign_content(mart: Mart, folder: Path, files: TableFiles) -> str | None:
 
 
 def write(mart: Mart, folder: Path, files: TableFiles, scratch: Path) -> None:
-    """The dictionary says which files are ours. While they are being replaced it lists both the
-    old and the new, so that a publish which is killed half way does not block the next."""
+    """Replace our files in the folder, and delete those of tables that the mart no longer has.
+
+    The dictionary says which files are ours. While they are being replaced it lists both the old
+    and the new, so that a publish which is killed half way does not block the next.
+    """
     earlier = _listing(folder, files)
     for name in mart.names:
         files.write(mart.table(name), scratch / f"{name}{files.SUFFIX}")

@@ -1,4 +1,4 @@
-"""A GeoPackage: the pipes as a layer with their main results, and the other tables beside it."""
+"""Publishes a GeoPackage: the pipes as a layer with their main results, and the other tables."""
 
 import shutil
 import sqlite3
@@ -37,7 +37,10 @@ GDAL_ERRORS = (errors.DataSourceError, errors.DataLayerError)
 
 
 def foreign_content(mart: Mart, path: Path) -> str | None:
-    """What would be lost. Other layers, tables and views are kept, and so do not count."""
+    """Describe the user's content that publishing would destroy, or return None.
+
+    Other layers, tables and views are kept, and so do not count.
+    """
     if any(path.with_name(f"{path.name}-{log}").exists() for log in ("wal", "journal")):
         # SQLite would apply the old file's log to the new file.
         raise InputError(f"{path} is open for editing, and is unchanged. Close it in the GIS.")
@@ -54,7 +57,7 @@ def foreign_content(mart: Mart, path: Path) -> str | None:
 
 
 def write(mart: Mart, path: Path, old: Path) -> None:
-    """Our tables are replaced in a copy of the old file, so that all else in it stays."""
+    """Write the mart to `path`, starting from a copy of `old` so that all else in it stays."""
     with ExitStack() as held:
         plain = path if is_plain_path(path) else held.enter_context(temporary_folder()) / path.name
         try:
@@ -109,7 +112,7 @@ def _with_results(mart: Mart) -> pa.Table:
 
 
 def _with_shapes(pipes: pa.Table) -> tuple[pa.Table, dict[str, Any]]:
-    """Their lines, or else their points, and what to tell the writer of those."""
+    """Add the pipes' lines, or else their points, as WKB, and return the writer's options too."""
     shapes, kind = shapely.from_wkt(pipes["geometry_wkt"].to_numpy()), "MultiLineString"
     if shapely.is_missing(shapes).all():
         x, y = (pipes[axis].to_numpy() for axis in "xy")

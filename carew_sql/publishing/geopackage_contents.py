@@ -1,4 +1,4 @@
-"""What a GeoPackage holds besides the mart's rows, and keeping that while they are replaced."""
+"""Lists what a GeoPackage holds, and keeps a user's additions while our tables are replaced."""
 
 import sqlite3
 from collections.abc import Collection, Iterator
@@ -29,8 +29,11 @@ ATTACHED = "select name, tbl_name, sql from sqlite_master where type in ('index'
 
 
 def contents(path: Path) -> tuple[dict[str, list[str]], Listing]:
-    """The columns of each table and view, and those that its dictionary lists. Both are empty if
-    it is no GeoPackage of ours."""
+    """Return the file's tables and views, and the columns that its dictionary lists.
+
+    Only the tables that the dictionary lists come with their columns. Both results are empty if the
+    file is no GeoPackage of ours.
+    """
     try:
         address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
         with closing(sqlite3.connect(address, uri=True)) as file:
@@ -51,8 +54,11 @@ def _columns(file: sqlite3.Connection, table: str) -> list[str]:
 
 @contextmanager
 def additions_kept(path: Path, ours: Collection[str], dropped: set[str]) -> Iterator[None]:
-    """Around the replacement of the tables `ours` in a copy of the file: what the user had
-    attached to them is attached again. Those `dropped` are no longer in the mart."""
+    """Restore the user's indexes, triggers and metadata after the block replaces our tables.
+
+    `path` is a copy of the file. The tables in `dropped` are no longer in the mart, and are deleted
+    first.
+    """
     with closing(sqlite3.connect(path, isolation_level=None)) as file:
         file.execute("pragma journal_mode = delete")
         for owner, table in file.execute(KEYS).fetchall():

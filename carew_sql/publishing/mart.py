@@ -1,4 +1,4 @@
-"""The mart of a database, as the publishers read it."""
+"""Reads the mart of a database for the publishers."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,11 +19,14 @@ DICTIONARY = "carew_dictionary"  # which also marks a copy as ours
 
 @dataclass(frozen=True)
 class Mart:
+    """An open mart, with the data dictionary that lists its tables and columns."""
+
     connection: DuckDBPyConnection
     dictionary: pa.Table
 
     @property
     def names(self) -> list[str]:
+        """The tables to publish, with the dictionary last."""
         return [*self.dictionary["table_name"].unique().to_pylist(), DICTIONARY]
 
     def table(self, name: str) -> pa.Table:
@@ -32,7 +35,11 @@ class Mart:
         return self.query(f"from mart.{quoted(name)}")
 
     def query(self, text: str) -> pa.Table:
-        """The settings are those of any connection that this process already has to the file."""
+        """Run a query, and convert the result to Arrow's default types.
+
+        This is needed because the connection shares the settings of any that this process already
+        has to the file.
+        """
         return plain_table(self.connection.sql(text).to_arrow_table())
 
 
@@ -43,6 +50,7 @@ def rows_of(table: pa.Table) -> Iterator[tuple[Any, ...]]:
 
 @contextmanager
 def opened_mart(database: Path) -> Iterator[Mart]:
+    """Open a database's mart read-only. Raise an InputError if no refresh has made one."""
     with open_database(database, read_only=True) as connection:
         with damage_named(database):
             version = format_of(connection, database)

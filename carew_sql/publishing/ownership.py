@@ -10,7 +10,10 @@ Listing = dict[str, set[str]]  # the columns of each table, as a copy's own dict
 
 
 def listing_of(dictionary: Iterable[Mapping[str, Any]]) -> Listing:
-    """Of the rows of a dictionary. A name that no mart has is not ours, whatever it says."""
+    """Group a dictionary's rows into the columns of each table.
+
+    A table that no mart can have is not ours, whatever the dictionary says, and is left out.
+    """
     listing: Listing = {}
     for row in dictionary:
         if row.get("table_name") in mart_tables() and row.get("column_name"):
@@ -19,7 +22,7 @@ def listing_of(dictionary: Iterable[Mapping[str, Any]]) -> Listing:
 
 
 def foreign_tables(replaced: Mapping[str, Collection[str]], listing: Listing) -> str | None:
-    """In words, the tables and columns that are not listed, among those about to be replaced."""
+    """Describe the tables and columns in `replaced` that the listing lacks, or return None."""
     found = []
     for name, columns in sorted(replaced.items()):
         if name in listing:

@@ -1,4 +1,4 @@
-"""A Parquet file for each table."""
+"""Reads and writes the Parquet file of a table."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ SUFFIX = ".parquet"
 
 
 def column_names(path: Path) -> list[str]:
-    """None for a damaged file, in which there is nothing to keep."""
+    """List a file's columns. A damaged file has none, as there is nothing in it to keep."""
     try:
         with path.open("rb") as file:
             return list(pq.read_schema(file).names)

@@ -1,4 +1,4 @@
-"""The mart in a schema of PostgreSQL.
+"""Publishes the mart to a schema of PostgreSQL.
 
 Tables are emptied and filled again in one transaction, never dropped. Their grants and the views on
 them therefore stay, and a reader sees the old rows until all the new ones are there.
@@ -43,6 +43,7 @@ VIEWS = """
 
 
 def publish_to_postgres(mart: Mart, target: Target) -> None:
+    """Replace the rows of our tables in the target's schema, creating any that are missing."""
     schema = quoted(target.schema_name)
     with postgres(target.to, target.password_env) as connection:
         connection.execute("select pg_advisory_xact_lock(hashtext(%s))", [MARK + schema])

@@ -1,4 +1,4 @@
-"""An Excel workbook with a sheet for each table."""
+"""Publishes the mart as an Excel workbook with a sheet for each table."""
 
 import re
 import zipfile
@@ -29,6 +29,7 @@ ADDITIONS = {  # by how their parts' names start in the file
 
 
 def foreign_content(mart: Mart, path: Path) -> str | None:
+    """Describe what the workbook holds that we did not write, or return None."""
     try:
         with zipfile.ZipFile(path) as archive, CalamineWorkbook.from_path(path) as book:
             if DICTIONARY not in book.sheet_names:
@@ -41,7 +42,7 @@ def foreign_content(mart: Mart, path: Path) -> str | None:
 
 
 def _additions(archive: zipfile.ZipFile, book: CalamineWorkbook) -> Iterator[str]:
-    """What a workbook of ours has none of."""
+    """Describe the things that only a user can have added, such as charts and formulas."""
     for part in archive.namelist():
         yield from (what for start, what in ADDITIONS.items() if part.startswith(start))
         if part.startswith("xl/worksheets/") and FORMULA.search(archive.read(part)):
@@ -54,7 +55,10 @@ def _additions(archive: zipfile.ZipFile, book: CalamineWorkbook) -> Iterator[str
 
 
 def _columns(book: CalamineWorkbook) -> dict[str, list[str]]:
-    """By table. A sheet continues a table if it has the next number, and the last one is full."""
+    """List the columns of each table.
+
+    A sheet continues a table if it has the next number, and the last one is full.
+    """
     columns: dict[str, list[str]] = {}
     continuation = None
     for name in book.sheet_names:
@@ -67,6 +71,7 @@ def _columns(book: CalamineWorkbook) -> dict[str, list[str]]:
 
 
 def write(mart: Mart, path: Path, old: Path) -> None:
+    """Write a new workbook to `path`. A table too long for one sheet continues on further ones."""
     options = {"constant_memory": True, "nan_inf_to_errors": True, "use_zip64": True}
     with path.open("wb") as file:
         book = xlsxwriter.Workbook(file, options | {"tmpdir": path.parent})

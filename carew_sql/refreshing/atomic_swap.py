@@ -32,7 +32,11 @@ class Site:
 
     @contextmanager
     def claimed(self) -> Iterator["Site"]:
-        """Hold the folder's lock. The journal of failed runs outlives it; the copy does not."""
+        """Lock the folder against other refreshes.
+
+        Afterwards the working copy of the database is removed, but the journal of failed runs
+        stays.
+        """
         with ExitStack() as held:
             try:
                 with faults_named(self.database):
@@ -47,7 +51,7 @@ class Site:
             yield self
 
     def reader(self) -> duckdb.DuckDBPyConnection:
-        """While it is open, no writer can start."""
+        """Open the database read-only, which keeps any writer out while it is open."""
         if self.database.with_name(f"{self.database.name}.wal").exists():
             # What a writer that died had committed is only in its log, which the copy would lack.
             with open_database(self.database, read_only=False) as connection:
@@ -56,7 +60,7 @@ class Site:
 
     @contextmanager
     def successor(self) -> Iterator[duckdb.DuckDBPyConnection]:
-        """A copy of the database as it is now, which takes its place if all goes well."""
+        """Open a copy of the database, which replaces the original unless the block raises."""
         copy = self.folder / "next" / self.database.name
         with faults_named(self.database), ExitStack() as held:
             copy.parent.mkdir()

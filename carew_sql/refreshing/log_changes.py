@@ -1,4 +1,4 @@
-"""How the failure log has changed since the last refresh."""
+"""Finds suspicious changes in the failure log since the last refresh."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -20,7 +20,7 @@ VERBS = {"gone_count": "has lost or redated", "moved_count": "names other pipes 
 def log_changes(
     old: dict[str, pa.Table], new: dict[str, pa.Table], connection: DuckDBPyConnection
 ) -> Iterator[tuple[str, bool]]:
-    """In words, each with whether it is impossible and not only unusual."""
+    """Yield a description of each change, and whether it is impossible and not only unusual."""
     yield from _of_new_failures(old, new)
     yield from _of_known_failures(old, new, connection)
 

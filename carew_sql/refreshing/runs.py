@@ -1,4 +1,4 @@
-"""The record of each run, and what a run needs to know of the last."""
+"""Records each refresh in the `meta` schema, and reads back the last that succeeded."""
 
 import json
 import platform
@@ -36,20 +36,27 @@ SCHEMAS = {
 
 
 def given_keys(section: dict[str, Any] | None) -> dict[str, Any]:
-    """Of a stored config. A key that a later release has added is null where it is not used."""
+    """Drop the null keys from a section of a stored config.
+
+    A key that a later release has added is null where it is not used, and must not count as a
+    change.
+    """
     return {key: value for key, value in (section or {}).items() if value is not None}
 
 
 def now() -> str:
+    """Return the time in UTC as text, to the second."""
     return datetime.now(UTC).replace(tzinfo=None).isoformat(" ", "seconds")
 
 
 @dataclass
 class Run:
+    """The record of one refresh: its config, inputs, steps and outcome."""
+
     config: str  # as JSON
     started_at: str = field(default_factory=now)
     finished_at: str | None = None
-    outcome: str = "killed"  # unless it lives to say otherwise
+    outcome: str = "killed"  # until `end` sets the real outcome
     message: str | None = None
     versions: str = field(
         default_factory=lambda: json.dumps(
@@ -60,10 +67,12 @@ class Run:
     steps: Rows = field(default_factory=list)
 
     def end(self, outcome: str, steps: dict[str, Step], message: str | None = None) -> None:
+        """Set the run's finishing time, outcome and steps."""
         self.finished_at, self.outcome, self.message = now(), outcome, message
         self.steps = [asdict(step) for step in steps.values()]
 
     def record(self, connection: DuckDBPyConnection) -> None:
+        """Insert the run into meta.runs, meta.run_inputs and meta.run_steps under the next id."""
         [(run_id,)] = connection.sql(
             "select coalesce(max(run_id), 0) + 1 from meta.runs"
         ).fetchall()
@@ -84,8 +93,10 @@ class Run:
 
 @dataclass(frozen=True)
 class Journal:
-    """Runs that are not in the database yet. One that fails leaves the database untouched, and the
-    next that succeeds records it."""
+    """A JSON file of the runs that are not in the database yet.
+
+    A run that fails leaves the database untouched, and the next that succeeds records it.
+    """
 
     path: Path
 
@@ -102,7 +113,7 @@ class Journal:
 
 @dataclass(frozen=True)
 class LastRun:
-    """The last that succeeded."""
+    """The config, inputs and steps of the last refresh that succeeded."""
 
     config: str | None = None
     inputs: Rows = field(default_factory=list)
@@ -119,7 +130,11 @@ class LastRun:
         return cls(next((row["config"] for row in rows("runs")), None), rows("run_inputs"), steps)
 
     def require_no_shrinkage(self, run: Run, watched: set[str]) -> None:
-        """Fewer rows or values used is a warning sign only if they are selected as before."""
+        """Raise an InputError if a `watched` source has shrunk by over a tenth since this run.
+
+        Rows are always compared. Usable rows and values are compared only if the sources are
+        configured as before.
+        """
         earlier = {row["source"]: row for row in self.inputs}
         old, new = (
             {key: given_keys(json.loads(config or "{}").get(key)) for key in KNOWN}

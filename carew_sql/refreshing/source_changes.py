@@ -45,6 +45,8 @@ MOVED_M = 100
 
 @dataclass(frozen=True)
 class Change:
+    """A suspicious difference from the last refresh, described for the user."""
+
     text: str
     is_impossible: bool  # or else only unusual
 
@@ -58,6 +60,7 @@ class Earlier:
 
     @classmethod
     def of(cls, connection: DuckDBPyConnection, ours: set[str]) -> "Earlier | None":
+        """Read those tables from the database, or return None if it lacks any that is needed."""
         needed = ("pipes", "failures", "unmatched_failures", "data_issues")
         if not ours >= {*(f"main.{name}" for name in needed), "mart.overview"}:
             return None
@@ -81,7 +84,7 @@ def _tables(connection: DuckDBPyConnection, names: list[str]) -> dict[str, pa.Ta
 def require_plausible_changes(
     earlier: Earlier, last: LastRun, run: Run, cleaned: Cleaned
 ) -> list[str]:
-    """Returns warnings of those that are only unusual."""
+    """Raise an InputError on impossible changes, and return warnings of those only unusual."""
     digests = {row["source"]: row["sha256"] for row in last.inputs}
     if all(digests.get(row["source"]) == row["sha256"] for row in run.inputs):
         return []  # what differs then comes from the config or an upgrade
@@ -99,6 +102,8 @@ def require_plausible_changes(
 
 @dataclass(frozen=True)
 class Comparison:
+    """Compares the clean tables of the last refresh with those of this one."""
+
     old: dict[str, pa.Table]
     new: dict[str, pa.Table]
     configs: list[dict[str, Any]]  # the old and the new
@@ -107,19 +112,22 @@ class Comparison:
 
     def changes(self) -> Iterator[Change]:
         for source in (name for name in KEYS if name in self.old and name in self.new):
-            yield from self._of_source(source)
-        yield from self._of_failures()
+            yield from self._source_changes(source)
+        yield from self._failure_log_changes()
 
     @property
     def most_share(self) -> float:
-        """Of the pipes that can have changed, which grows with the years between the exports."""
+        """The largest plausible share of changed pipes. It grows with the years between exports."""
         old, new = (
             pc.max(own["logged_failures"]["failed_on"]).as_py() for own in (self.old, self.new)
         )
         return float(MOST_SHARE + SHARE_PER_YEAR * max((new - old).days / 365.25 - 1, 0))
 
     def _is_read_alike(self, source: str, name: str, keys: tuple[str, ...]) -> bool:
-        """A value that is now mapped or read in another way was changed on purpose."""
+        """Tell whether both configs map and parse a column alike.
+
+        If not, its values were changed on purpose.
+        """
 
         def reading(config: dict[str, Any]) -> list[object]:
             lookups = (config.get("lookups") or {}).values() if source == "pipes" else ()
@@ -136,14 +144,14 @@ class Comparison:
 
         return reading(self.configs[0]) == reading(self.configs[1])
 
-    def _of_source(self, source: str) -> Iterator[Change]:
+    def _source_changes(self, source: str) -> Iterator[Change]:
         old, new, key = self.old[source], self.new[source], KEYS[source]
         if not self._is_read_alike(source, key, READING.get(new[key].type, DATE_KEYS)):
             return
         rows = pc.index_in(new[key], old[key].combine_chunks())
         before, after = old.take(rows.drop_null()), new.filter(rows.is_valid())
         if self._is_selected_alike(source):
-            yield from self._of_rows(source, len(after))
+            yield from self._row_changes(source, len(after))
         for name in new.column_names:
             if name in (key, *NOT_COMPARED) or name not in old.column_names:
                 continue
@@ -154,18 +162,18 @@ class Comparison:
             if not is_alike:
                 continue
             if name == "x":
-                yield from self._of_places(before, after)
+                yield from self._location_changes(before, after)
             elif 2 * len(after) >= min(len(old), len(new)):
-                yield from self._of_column(source, name, before, after)
+                yield from self._column_changes(source, name, before, after)
             elif name in ("length_m", "diameter_mm"):
-                yield from self._of_median(name, old[name], new[name])
+                yield from self._median_changes(name, old[name], new[name])
 
     def _is_selected_alike(self, source: str) -> bool:
         old, new = (given_keys(config.get(source)) for config in self.configs)
         return all(old.get(key) == new.get(key) for key in ("where", "sheet", "layer", "table"))
 
-    def _of_rows(self, source: str, kept_count: int) -> Iterator[Change]:
-        """Rows that have gone or come. `runs.LastRun` has stopped at the loss of a tenth."""
+    def _row_changes(self, source: str, kept_count: int) -> Iterator[Change]:
+        """Report rows lost or added. `runs.LastRun` already rejects the loss of a tenth."""
         old, new, file = self.old[source], self.new[source], self.cleaned.sources[source].raw.name
         if (lost := len(old) - len(new)) >= LEAST_ROWS and lost > WARNED_SHARE * len(old):
             yield Change(f"{file} has {lost:,} usable rows fewer than at the last refresh.", False)
@@ -184,10 +192,13 @@ class Comparison:
                 )
 
     def _place(self, source: str, name: str) -> str:
+        """Name the file and the column for a message."""
         cells = self.cleaned.sources[source].cells.get(name)
         return cells.place if cells else f"{name} of the {source}"
 
-    def _of_column(self, source: str, name: str, old: pa.Table, new: pa.Table) -> Iterator[Change]:
+    def _column_changes(
+        self, source: str, name: str, old: pa.Table, new: pa.Table
+    ) -> Iterator[Change]:
         before, after, noun = old[name], new[name], "pipes" if source == "pipes" else "rows"
         was_known, is_known = (own.is_valid().to_numpy() for own in (before, after))
         known_count = int(was_known.sum())
@@ -237,8 +248,10 @@ class Comparison:
                 text = f"The same pipes had {old_km:,.1f} km, and now have {new_km:,.1f}."
                 yield Change(text, True)
 
-    def _of_median(self, name: str, old: pa.ChunkedArray, new: pa.ChunkedArray) -> Iterator[Change]:
-        """For an inventory whose ids have changed too."""
+    def _median_changes(
+        self, name: str, old: pa.ChunkedArray, new: pa.ChunkedArray
+    ) -> Iterator[Change]:
+        """Compare a column's medians, for an inventory whose ids have changed too."""
         before, after = (pc.approximate_median(own).as_py() for own in (old, new))
         if before and after and not 1 / 2 < after / before < 2:
             text = (
@@ -246,7 +259,7 @@ class Comparison:
             )
             yield Change(f"{text} at the last refresh.", True)
 
-    def _of_places(self, old: pa.Table, new: pa.Table) -> Iterator[Change]:
+    def _location_changes(self, old: pa.Table, new: pa.Table) -> Iterator[Change]:
         east, north = (_floats(new[axis]) - _floats(old[axis]) for axis in "xy")
         was_placed = old["x"].is_valid().to_numpy()
         is_degrees = (np.abs(_floats(old["x"])[was_placed]) <= 180).all()
@@ -260,7 +273,7 @@ class Comparison:
                 moved > self.most_share * count,
             )
 
-    def _of_failures(self) -> Iterator[Change]:
+    def _failure_log_changes(self) -> Iterator[Change]:
         old, new = (given_keys(own.get("failures")) for own in self.configs)
         for settings in (old, new):
             for key in ("source", "records_from", "records_to"):
@@ -279,7 +292,7 @@ def _floats(column: pa.ChunkedArray) -> Floats:
 
 
 def _differs(name: str, before: pa.ChunkedArray, after: pa.ChunkedArray, is_core: bool) -> Bools:
-    """By more than a better survey or another rounding would explain."""
+    """Mark the values that differ by more than a better survey or other rounding would explain."""
     old, new = _floats(before), _floats(after)
     if before.type == pa.date32():
         return np.abs(new - old) > 366

@@ -38,15 +38,17 @@ DICTIONARY = """
 
 @dataclass(frozen=True)
 class Results:
-    """Names include their schema."""
+    """The tables and views that a refresh stores. Their names include the schema."""
 
     tables: dict[str, pa.Table]
     views: list[str]
 
 
 def our_objects(connection: DuckDBPyConnection) -> dict[str, str]:
-    """The kind of each that the last refresh made. One that has lost its comment was made anew by
-    someone else."""
+    """Map the name of each object that the last refresh made to "table" or "view".
+
+    One that has lost its comment was recreated by someone else, and is left out.
+    """
     existing = connection.sql(OBJECTS).fetchall()
     if not {"meta.objects", "meta.format"} <= {name for name, *_ in existing}:
         return {}
@@ -57,6 +59,11 @@ def our_objects(connection: DuckDBPyConnection) -> dict[str, str]:
 def store(
     connection: DuckDBPyConnection, path: Path, results: Results, done: list[runs.Run]
 ) -> None:
+    """Replace the last refresh's tables and views with the results, and record the runs `done`.
+
+    The user's indexes on those tables are recreated. An object of the user's with the name of a
+    result is an error.
+    """
     migrate(connection, path)
     ours = our_objects(connection)
     existing = {name for name, *_ in connection.sql(OBJECTS).fetchall()}

@@ -1,4 +1,4 @@
-"""The report: one HTML file, with its data, its charts and its map inside."""
+"""Publishes the report, which is one HTML file with its data, its charts and its map inside."""
 
 from collections.abc import Callable
 from importlib.metadata import version
@@ -57,11 +57,14 @@ def _in_words(code: str) -> str:
 
 
 def foreign_content(mart: Mart, path: Path) -> str | None:
+    """Return None if the file is a report of ours, and otherwise a word for the error message."""
     with path.open(encoding="utf-8", errors="replace") as file:
         return None if MARK in file.read(1000) else "something"
 
 
 def write(mart: Mart, path: Path, old: Path) -> None:
+    """Render the report to `path`. Nothing of the `old` report is kept."""
+
     def query(name: str, needs: str = "pipes") -> pa.Table | None:
         text = (resource("sql") / "report" / f"{name}.sql").read_text(encoding="utf-8")
         return mart.query(text) if needs in mart.names else None

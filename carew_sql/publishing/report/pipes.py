@@ -1,4 +1,4 @@
-"""The pipes as the report's map, risk matrix and table need them."""
+"""Prepares the pipes' data for the report's map, risk matrix and table."""
 
 from typing import Any
 
@@ -20,13 +20,13 @@ CONSEQUENCE = {
 
 
 def _likelihood(pipes: pa.Table) -> Ints:
-    """By the share of length that is ranked above a pipe."""
+    """Classify each pipe's likelihood by the share of length that is ranked above it."""
     above = np.append(0, pipes["length_share"].to_numpy()[:-1])
     return np.asarray(np.sum(above[:, None] < np.array(list(LIKELIHOOD)[:-1]), axis=1))
 
 
 def _consequence(consequences: pa.Table) -> Ints:
-    """-1 where it is unknown."""
+    """Classify each pipe's consequence by the water lost, with -1 where that is unknown."""
     water = consequences["m3"].to_numpy()
     return np.where(np.isnan(water), -1, np.digitize(water, list(CONSEQUENCE)[1:]))
 
@@ -45,6 +45,7 @@ def _shapes(pipes: pa.Table) -> tuple[Floats, Ints, Ints]:
 def map_of(
     pipes: pa.Table, consequences: pa.Table | None, chosen: pa.Table | None
 ) -> dict[str, Any] | None:
+    """Return the map's scaled coordinates and colour layers, or None if no pipe has a location."""
     points, part, pipe = _shapes(pipes)
     if not len(points):
         return None
@@ -83,7 +84,10 @@ def map_of(
 
 
 def table_of(pipes: pa.Table, chosen: pa.Table | None) -> list[list[Any]]:
-    """The top pipes, and as many of the programme's: rank, id, description, figures and reasons."""
+    """List the top-ranked pipes, and up to as many of the programme's.
+
+    Each row has the rank, id, description, figures, reasons and planned work.
+    """
     is_planned = np.zeros(0) if chosen is None else chosen["year"].is_valid().to_numpy()
     ranks = np.union1d(
         np.arange(min(TABLE_ROWS, len(pipes))), np.flatnonzero(is_planned)[:TABLE_ROWS]
@@ -110,7 +114,7 @@ def _joined(*facts: Any) -> str:
 
 
 def risk_matrix(pipes: pa.Table, consequences: pa.Table | None) -> dict[str, Any] | None:
-    """Kilometres by likelihood, from the highest, and by consequence."""
+    """Sum the kilometres of pipe by class of likelihood, highest first, and of consequence."""
     if consequences is None:
         return None
     km, columns = np.zeros((len(LIKELIHOOD), len(CONSEQUENCE) + 1)), _consequence(consequences)
