@@ -50,7 +50,9 @@ def _code_digest() -> str:
 
 
 def _job(setup: Setup, task: Any) -> tuple[Setup, Any]:
-    """As a task's result, and not scattered data, it is made again if its worker dies."""
+    """Wrap the job as a task's result, which Dask recomputes if a worker dies. It would not
+    recompute scattered data.
+    """
     return setup, task
 
 
@@ -74,7 +76,10 @@ def on_cluster(
     items: Sequence[Item],
     watch: Callable[[], None],
 ) -> Iterator[Result]:
-    """`watch` is called at least once a second while waiting, and may raise to end the wait."""
+    """Run `task` on each item on the Dask cluster at `address`, and yield the results in order.
+
+    `watch` is called at least once a second while waiting, and may raise to end the wait.
+    """
     with _connected(address, watch) as cluster, cluster.faults_named():
         client, key = cluster.client, uuid4().hex
         cluster.check_installation()

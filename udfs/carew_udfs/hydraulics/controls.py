@@ -31,8 +31,7 @@ def _controls(project: EpanetProject) -> range:
 def rule_actions(
     project: EpanetProject,
 ) -> Iterator[tuple[Callable[..., Any], int, int, list[Any]]]:
-    """For each action: the function that changes it, its rule, its number there, and its link,
-    status and setting."""
+    """Yield each rule action as (setter, rule index, action index, [link, status, setting])."""
     handle = project.handle
     for rule in range(1, project.count(en.RULECOUNT) + 1):
         _, thens, elses, _ = en.getrule(handle, rule)
@@ -45,8 +44,11 @@ def rule_actions(
 
 
 def drop_control(project: EpanetProject, control: int) -> None:
-    """EPANET applies a control on a junction's pressure even when it is disabled, but not one that
-    has no link. The other controls keep their numbers."""
+    """Switch a control off by disabling it and detaching it from its link.
+
+    EPANET applies a control on a junction's pressure even when it is disabled, but not one that
+    has no link. The other controls keep their numbers.
+    """
     en.setcontrolenabled(project.handle, control, 0)
     en.setcontrol(project.handle, control, 0, 0, 0, 0, 0)
 
@@ -60,8 +62,11 @@ def drop_disabled_controls(project: EpanetProject) -> None:
 
 
 def mark_zero_settings(project: EpanetProject) -> None:
-    """EPANET reports a setting of 0 both for a valve that regulates to 0 and for one whose status
-    is fixed. Afterwards only the second has it, whatever the controls and rules do."""
+    """Replace valve settings of 0 by `ZERO_SETTING`, in initial states, controls and rules.
+
+    EPANET reports a setting of 0 both for a valve that regulates to 0 and for one whose status is
+    fixed. After this call, 0 always means a fixed status.
+    """
     handle = project.handle
 
     def takes_setting(link: int) -> bool:

@@ -20,22 +20,28 @@ MOST_CRESTS = 50
 
 
 def crossings(network: Network, pressure_m: Floats, flow_lps: Floats) -> tuple[Ints, Bools]:
-    """The node that each link draws from, and whether that is a junction under suction. A pump may
-    draw from one. The last axis of the arguments is the nodes or the links."""
+    """Return each link's upstream node, and whether the link draws from a junction at negative
+    pressure.
+
+    Pumps are exempt, as they may draw under suction. The last axis of the arguments is the nodes or
+    the links.
+    """
     upstream = np.where(flow_lps > 0, network.ends[:, 0], network.ends[:, 1])
     is_sucked = np.take_along_axis((pressure_m < SUCTION_M) & network.is_junction, upstream, -1)
     return upstream, is_sucked & (np.abs(flow_lps) > CROSSING_LPS) & (network.link_kinds != en.PUMP)
 
 
 class Crests:
-    """The valves added for one scenario. `changes` takes them out again."""
+    """The pressure-sustaining valves added at high points for one scenario. Closing the `changes`
+    stack removes them.
+    """
 
     def __init__(self, project: EpanetProject, snapshot: Snapshot, changes: ExitStack) -> None:
         self.project, self.snapshot, self.changes = project, snapshot, changes
         self.throttled: list[int] = []
 
     def nodes(self, code: int) -> Floats:
-        """Of the model's own nodes."""
+        """Return an EPANET node property for the model's own nodes, without the added ones."""
         values, first = self.project.nodes(code), int(self.snapshot.network.is_junction.sum())
         return np.delete(values, slice(first, first + len(self.throttled)))
 
@@ -43,7 +49,7 @@ class Crests:
         return self.project.links(en.FLOW)[: len(self.snapshot.is_shut)]
 
     def worst(self, is_cut_off: Bools) -> tuple[int, list[int]] | None:
-        """The crest with the most suction, and the links that leave it."""
+        """Return the crossed high point with the lowest pressure, and the links that leave it."""
         pressure = self.nodes(en.HEAD) * self.project.metres - self.snapshot.elevation_m
         pressure[is_cut_off] = pressure[self.throttled] = 0
         upstream, crosses = crossings(
@@ -55,7 +61,11 @@ class Crests:
         return crest, np.flatnonzero(crosses & (upstream == crest)).tolist()
 
     def throttle(self, crest: int, links: list[int]) -> bool:
-        """False if it cannot be done: EPANET allows no such valve right beside a PRV or PSV."""
+        """Insert a PSV set to 0 between the crest and these links, and return whether that worked.
+
+        It fails after `MOST_CRESTS` valves, and beside a PRV, PSV or FCV, where EPANET restricts
+        it.
+        """
         project, network = self.project, self.snapshot.network
         beside = network.link_kinds[(network.ends == crest).any(axis=1)]
         if len(self.throttled) == MOST_CRESTS or np.isin(beside, (en.PRV, en.PSV, en.FCV)).any():

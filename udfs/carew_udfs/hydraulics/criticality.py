@@ -1,4 +1,4 @@
-"""What closing links does to supply."""
+"""Compute the hydraulic criticality index (HCI): the share of supply that a closure loses."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -18,11 +18,13 @@ LEAST_SUPPLIED_SHARE, LEAST_SUPPLY_LPS = 1e-3, 0.01
 
 
 def delivered(found: Solutions, intact: Solutions) -> Floats:
+    """Return each scenario's total delivered flow, which is the default measure of supply."""
     total: Floats = found.delivered_lps.sum(axis=1)
     return total
 
 
 def engines(is_fast: Bools) -> NDArray[Any]:
+    """Return the name of the engine that solved each scenario."""
     return np.where(is_fast, "fast", "epanet")
 
 
@@ -45,7 +47,9 @@ def criticality(
     supply: Supply = delivered,
     required_m: Floats | None = None,
 ) -> Columns:
-    """hci = (delivered when intact - delivered with the links closed) / delivered when intact.
+    """Return each scenario's criticality index, unsupplied flow and count of isolated nodes.
+
+    hci = (delivered when intact - delivered with the links closed) / delivered when intact.
 
     It is NaN, not 0, for a scenario that could not be balanced. With `required_m`, the junctions
     under that pressure are counted.

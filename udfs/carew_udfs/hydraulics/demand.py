@@ -7,7 +7,9 @@ HIGHEST_M = 2000  # a higher pressure is that of a surplus forced through a shut
 
 @dataclass(frozen=True)
 class Demand:
-    """How demand answers to pressure: as a square root between two, unless it `is_fixed`."""
+    """The demand model. Unless it `is_fixed`, the share of demand that is met rises from 0 at the
+    minimum pressure to 1 at the required pressure, as a square root.
+    """
 
     minimum_pressure_m: float = 0
     required_pressure_m: float = 25

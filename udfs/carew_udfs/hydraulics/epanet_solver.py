@@ -24,7 +24,7 @@ from carew_udfs.interrupts import stop_if_interrupted
 if TYPE_CHECKING:
     from carew_udfs.hydraulics.fast.model import Model
 
-# Each attempt is more patient than the last: accuracy, trials, damping, and how often and for how
+# Solver options to try until one converges: accuracy, trials, damping, and how often and for how
 # long the states of pumps and check valves may change.
 OPTIONS = (en.ACCURACY, en.TRIALS, en.DAMPLIMIT, en.CHECKFREQ, en.MAXCHECK)
 ATTEMPTS = (
@@ -36,6 +36,8 @@ ATTEMPTS = (
 
 
 class EpanetSolver:
+    """A `Solver` that runs the EPANET toolkit on one scenario at a time."""
+
     def __init__(self, project: EpanetProject, snapshot: Snapshot, demand: Demand) -> None:
         self.project, self.snapshot, self.demand = project, snapshot, demand
         self.loads, handle = snapshot.loads, project.handle
@@ -73,7 +75,7 @@ class EpanetSolver:
         return found
 
     def state(self, closed: Scenario) -> tuple[Solutions, Bools]:
-        """One solution, and which links are open in it."""
+        """Solve one scenario, and return the solution and which links are open in it."""
         found = Solutions.blank(1, self.snapshot)
         with self.lock, ExitStack() as changes:
             self._load(self.snapshot.loads)
@@ -157,9 +159,9 @@ class EpanetSolver:
         en.initH(handle, en.INITFLOW)
         for command in self.snapshot.commands:
             en.setlinkvalue(handle, *command)
-        return self._carried_on(closed)
+        return self._from_present_flows(closed)
 
-    def _carried_on(self, closed: Scenario) -> bool:
+    def _from_present_flows(self, closed: Scenario) -> bool:
         """Close these links, solve from the present flows, and say whether that converged."""
         handle = self.project.handle
         for link in closed:
@@ -189,18 +191,18 @@ class EpanetSolver:
     def _with_pumps_restarted(self, closed: Scenario) -> bool:
         self._from_scratch(closed)
         restart(self.project, self._stalled())
-        return self._carried_on(closed)
+        return self._from_present_flows(closed)
 
     def _from_fixed_demands(self, closed: Scenario) -> bool:
         pressures = self.demand.minimum_pressure_m, self.demand.required_pressure_m
         self.project.set_demand(*pressures, is_fixed=True)
         self._from_scratch(closed)
         self.project.set_demand(*pressures, self.demand.is_fixed)
-        return self._carried_on(closed)
+        return self._from_present_flows(closed)
 
     def _from_intact(self, closed: Scenario) -> bool:
         self._from_fixed_demands(())
-        return self._carried_on(closed)
+        return self._from_present_flows(closed)
 
     def _islands(self, is_open: Bools, is_two_way: Bools) -> tuple[Bools, Bools]:
         """The nodes that no water reaches; and those that are cut off from every tank and
@@ -221,7 +223,7 @@ class EpanetSolver:
 
     @contextmanager
     def _failed(self, link: int) -> Iterator[None]:
-        """A failure outranks a control, and a check valve that takes no status."""
+        """Within this context the link can be closed even if it has a control or a check valve."""
         handle = self.project.handle
         controls = {n: self.snapshot.controls[n - 1] for n in self.pressure_controls.get(link, ())}
         for number, control in controls.items():

@@ -1,4 +1,4 @@
-"""The model's own run through time, with its controls and rules."""
+"""Run EPANET's extended-period simulation, with the model's own controls and rules."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,8 +20,10 @@ RETRIES = ((300, 0.1, 10, 100), (500, 1, 1, 500), (500, 10, 2, 0))
 
 
 def peak_seconds(project: EpanetProject) -> int:
-    """The first start of a pattern period with the highest demand: in the run's first week, or in
-    a day if the run is shorter."""
+    """Return the time at which the first pattern period with the highest total demand starts.
+
+    The search covers the simulation's duration, but at least a day and at most a week.
+    """
     handle, by_pattern = project.handle, np.zeros(project.count(en.PATCOUNT) + 1)
     default = int(en.getoption(handle, en.DEMANDPATTERN))
     for node in range(1, project.count(en.NODECOUNT) - project.count(en.TANKCOUNT) + 1):
@@ -41,7 +43,7 @@ def peak_seconds(project: EpanetProject) -> int:
 
 @contextmanager
 def extended_run(project: EpanetProject, seconds: int) -> Iterator[int]:
-    """The file's own run, left open and solved at this time. Yields the time on EPANET's clock.
+    """Simulate the model up to `seconds`, and yield EPANET's clock time with the solver open.
 
     A model with no duration is one steady state, whose tanks and controls were never meant to run.
     Its patterns are moved to the time, and its clock stays at 0. An earlier step that cannot be
@@ -102,7 +104,7 @@ def _solve_step(project: EpanetProject) -> int:
 
 
 def steps_until(project: EpanetProject, seconds: int) -> Iterator[int]:
-    """Carry an open run on. Each time that is yielded has been solved."""
+    """Continue an open simulation up to `seconds`, yielding each time step once it is solved."""
     handle = project.handle
     en.settimeparam(handle, en.DURATION, seconds)
     step = en.gettimeparam(handle, en.HYDSTEP)

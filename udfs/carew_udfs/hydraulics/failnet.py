@@ -18,7 +18,10 @@ NOTICEABLE = 1e-4
 
 @dataclass(frozen=True)
 class Satisfaction:
-    """Nodes are those with a demand. A link whose closure cannot be balanced has NaN."""
+    """Satisfaction rates by node (SRN), by closed link (SRP) and for the whole network (GSR).
+
+    Only nodes with a demand are included. A link whose closure does not converge has NaN.
+    """
 
     nodes: Ints
     intact_sr: Floats
@@ -52,7 +55,10 @@ def _batch(
 
 
 def satisfaction(sweep: Sweep, odds: Floats, shares: Floats) -> Satisfaction:
-    """`shares` are each node's weight times its demand, and add up to 1."""
+    """Close each link in turn, and average the satisfaction rates over the states' probabilities.
+
+    `shares` are each node's weight times its demand, and add up to 1.
+    """
     nodes, [intact] = _rates(sweep.solver, sweep.solver.intact)
     shares = shares[nodes]
     srp, is_fast = np.zeros(len(odds)), np.zeros(len(odds), bool)
@@ -90,7 +96,7 @@ def _changed(solver: Solver, links: Ints) -> tuple[Ints, Ints, Floats, Floats]:
 
 
 def changed_rates(sweep: Sweep, links: Ints) -> tuple[Ints, Ints, Floats, Floats]:
-    """The link, the node, its SR and its intact SR, wherever those two differ."""
+    """Return the link, node, SR and intact SR wherever closing a link changes a node's SR."""
     batches = [links[rows] for rows in sweep.batches(len(links))] or [links]
     link, node, rate, intact = map(np.concatenate, zip(*sweep.map(_changed, batches), strict=True))
     return link, node, rate, intact

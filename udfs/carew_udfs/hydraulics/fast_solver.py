@@ -1,4 +1,4 @@
-"""The fast engine. EPANET checks its intact solution, and solves whatever it cannot settle."""
+"""The fast engine. EPANET checks its intact solution, and solves the scenarios that it cannot."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -17,6 +17,8 @@ AGREEMENT_M, AGREEMENT_SHARE = 0.02, 2e-5
 
 
 class FastSolver:
+    """A `Solver` that uses the compiled incremental Newton method, with EPANET as its fallback."""
+
     def __init__(self, reference: EpanetSolver) -> None:
         self.reference, self.model, self.snapshot = reference, reference.model, reference.snapshot
         self.base = None if has_leakage(reference.project) else self._settled(self.snapshot.loads)
@@ -24,7 +26,7 @@ class FastSolver:
 
     @property
     def agrees(self) -> bool:
-        """Whether it has the intact network as EPANET does. If not, it must not be used."""
+        """Whether the intact solution matches EPANET's. If not, this solver must not be used."""
         ours, theirs = self.intact, self.reference.intact
         draws = (self.snapshot.loads.demand_lps > 0) & (theirs.delivered_lps[0] > 0)
         apart = np.abs(ours.pressure_m - theirs.pressure_m)[0, draws]
@@ -37,7 +39,7 @@ class FastSolver:
         )
 
     def _settled(self, loads: Loads) -> tuple[System, Work] | None:
-        """The intact network under these loads."""
+        """Solve the intact network under these loads, or return None if it does not converge."""
         model, start = self.model, self.reference.intact
         system = model.system(loads)
         work = model.drawn(system, loads, start.pressure_m[0], start.flow_lps[0])

@@ -28,6 +28,8 @@ LimitState = Callable[[Floats], tuple[float, Floats]]  # g and its gradient
 
 @dataclass(frozen=True)
 class DesignPoint:
+    """The most probable failure point, as a reliability index β and a unit direction α."""
+
     beta: float  # NaN if the search failed
     alpha: Floats  # for the nodes' demands, then the links' roughnesses
     steps: int
@@ -35,6 +37,8 @@ class DesignPoint:
 
 @dataclass(frozen=True)
 class Capacity:
+    """The reliability problem: minimum pressures, and the inputs' coefficients of variation."""
+
     minimum_pressure_m: Floats  # by node
     demand_cv: float
     roughness_cv: float
@@ -45,7 +49,10 @@ class Capacity:
         return np.append(demand, roughness), deviations
 
     def margin(self, solver: Solver, node: int, point: Floats) -> tuple[float, Floats]:
-        """g and its gradient; NaN where the network cannot be balanced."""
+        """Return the limit-state function g and its gradient at a point in standard normal space.
+
+        g is NaN where the hydraulics do not converge.
+        """
         mean, count = solver.snapshot.loads, len(solver.snapshot.elevation_m)
         means, deviations = self.means_and_deviations(solver.snapshot)
         values = means + deviations * point
@@ -61,7 +68,7 @@ class Capacity:
         return found.pressure_m[0, node] - self.minimum_pressure_m[node], slopes * deviations
 
     def design_point(self, solver: Solver, node: int) -> DesignPoint:
-        """A node that holds, or fails, as far out as LARGEST_BETA is given that."""
+        """Find a node's design point. |β| is capped at `LARGEST_BETA`."""
         origin = np.zeros(len(solver.snapshot.elevation_m) + len(solver.snapshot.is_shut))
         if solver.intact.is_cut_off[0, node]:
             return DesignPoint(-LARGEST_BETA, origin, 0)
@@ -139,7 +146,7 @@ def betas(capacity: Capacity, solver: Solver, nodes: Ints) -> list[tuple[float, 
 
 
 def sensitivities(point: DesignPoint, deviations: Floats) -> tuple[Floats, Floats]:
-    """∂β/∂mean = -α/σ and ∂β/∂σ = -β·α²/σ, for each variable; 0 for one that does not vary."""
+    """Return ∂β/∂mean = -α/σ and ∂β/∂σ = -β·α²/σ for each variable, or 0 where σ = 0."""
     per_deviation = np.divide(point.alpha, deviations, out=0 * deviations, where=deviations > 0)
     return -per_deviation, -point.beta * point.alpha * per_deviation
 
@@ -147,7 +154,10 @@ def sensitivities(point: DesignPoint, deviations: Floats) -> tuple[Floats, Float
 def relining_gains(
     capacity: Capacity, roughness: float, cv: float, weights: Floats, solver: Solver, nodes: Ints
 ) -> tuple[Floats, Floats]:
-    """For these nodes: each one's β, and by link Σ weight·φ(β)·Δβ if it were relined."""
+    """Return these nodes' β, and each link's first-order gain in reliability if it were relined.
+
+    The gain is Σ weight·φ(β)·Δβ over the nodes.
+    """
     means, deviations = capacity.means_and_deviations(solver.snapshot)
     found, gains = np.zeros(len(nodes)), np.zeros(len(means))
     for row, node in enumerate(nodes.tolist()):
@@ -161,10 +171,11 @@ def relining_gains(
 
 
 def density(beta: float) -> float:
+    """Return the standard normal density φ(β)."""
     return float(np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi))
 
 
 def overall_beta(betas: Floats, shares: Floats) -> float:
-    """The index of the weighted mean reliability, worked out in the nearer tail."""
+    """Return the β of the weighted mean reliability, computed in the smaller tail for accuracy."""
     holds, fails = shares @ special.ndtr(betas), shares @ special.ndtr(-betas)
     return float(special.ndtri(holds) if holds < fails else -special.ndtri(fails))

@@ -19,7 +19,7 @@ LINK_KINDS = ("check_valve", "pipe", "pump", "prv", "psv", "pbv", "fcv", "tcv", 
 
 @dataclass(frozen=True)
 class Network:
-    """Nodes and links are numbered from 0, in EPANET's order."""
+    """The network's topology. Nodes and links are numbered from 0, in EPANET's order."""
 
     node_ids: list[str]
     link_ids: list[str]
@@ -53,7 +53,10 @@ class Network:
         return self.link_kinds <= int(en.PIPE)
 
     def is_two_way(self, has_setting: Bools) -> Bools:
-        """A PRV or PSV stops a reverse flow only while it has a setting, not when fixed open."""
+        """Return which links allow flow in both directions.
+
+        A PRV or PSV stops a reverse flow only while it has a setting, not when fixed open.
+        """
         is_regulator = np.isin(self.link_kinds, (en.PRV, en.PSV)) & has_setting
         is_two_way: Bools = ~np.isin(self.link_kinds, (en.CVPIPE, en.PUMP)) & ~is_regulator
         return is_two_way
@@ -62,11 +65,11 @@ class Network:
         return np.array(self.node_ids, object)[nodes]
 
     def link_names(self, links: Ints) -> NDArray[Any]:
-        """None for -1."""
+        """Return the ids of these links, with None for the index -1."""
         return np.array([*self.link_ids, None], object)[links]
 
     def reached(self, is_source: Bools, is_open: Bools, is_two_way: Bools, is_dry: Bools) -> Bools:
-        """The nodes that water can get to. It does not leave a node that `is_dry`."""
+        """Return which nodes have an open path from a source. No path leaves an `is_dry` node."""
         size, sources = len(self.node_ids), np.flatnonzero(is_source)
         forward, back = self.ends[is_open], self.ends[is_open & is_two_way, ::-1]
         edges = np.concatenate([forward, back])
@@ -80,7 +83,7 @@ class Network:
 
 
 def components(ends: Ints, size: int) -> Ints:
-    """A label for each of `size` vertices, the same for those that these edges connect."""
+    """Label each of `size` vertices with its connected component, given the edges' `ends`."""
     graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (size, size))
     labels: Ints = csgraph.connected_components(graph, directed=False)[1]
     return labels

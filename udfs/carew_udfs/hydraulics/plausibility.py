@@ -23,6 +23,7 @@ POWER_ERROR = 1 / 0.7457  # EPANET 2.3 converts kilowatts to horsepower twice
 
 
 def notes_on_values(project: EpanetProject, network: Network) -> Iterator[str]:
+    """Yield warnings about implausible elevations, roughnesses, pump powers and durations."""
     nodes = node_table(project, network)
     elevation = nodes["elevation_m"]
     is_gap = _is_off_the_ground(elevation, project.metres)

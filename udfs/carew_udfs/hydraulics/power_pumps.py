@@ -39,7 +39,7 @@ def working_pumps(project: EpanetProject) -> list[int]:
 
 
 def restart(project: EpanetProject, pumps: Iterable[int]) -> None:
-    """Switching a pump off and on gives it EPANET's starting flow again."""
+    """Switch these pumps off and on, which resets them to EPANET's starting flow."""
     handle = project.handle
     for pump in pumps:
         speed = en.getlinkvalue(handle, pump + 1, en.SETTING)

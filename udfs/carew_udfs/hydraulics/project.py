@@ -38,7 +38,11 @@ WARNING_FILTERS = Lock()  # they are global, and threads would restore each othe
 
 @dataclass(frozen=True)
 class EpanetProject:
-    """EPANET works in the file's own units. The factors here convert at the edge."""
+    """An open EPANET project, which works in the file's own units.
+
+    The properties `lps`, `metres`, `millimetres` and `pressure_metres` are the factors that convert
+    the file's flows, lengths, diameters and pressures to those units.
+    """
 
     handle: Any
     originals: dict[str, str]  # of the ids that EPANET knows by an alias
@@ -57,7 +61,7 @@ class EpanetProject:
 
     @property
     def millimetres(self) -> float:
-        """Of a diameter."""
+        """The millimetres in one of the file's units of diameter."""
         return 1.0 if self.is_metric else 25.4
 
     @property
@@ -86,7 +90,10 @@ class EpanetProject:
             en.setoption(self.handle, option, value)
 
     def set_demand(self, minimum_m: float, required_m: float, is_fixed: bool = False) -> None:
-        """The pressures are given in metres, since EPANET wants them 0.1 apart even in bar."""
+        """Choose demand-driven analysis if `is_fixed`, and otherwise pressure-driven analysis.
+
+        The pressures are given in metres, since EPANET wants them 0.1 apart even in bar.
+        """
         handle, units = self.handle, en.getoption(self.handle, en.PRESS_UNITS)
         en.setoption(handle, en.PRESS_UNITS, en.METERS)
         en.setdemandmodel(handle, en.DDA if is_fixed else en.PDA, minimum_m, required_m, 0.5)
@@ -95,7 +102,7 @@ class EpanetProject:
 
     @contextmanager
     def restructuring(self) -> Iterator[None]:
-        """EPANET lets nodes and links change only while its solver is closed."""
+        """Close the solver within this context, as EPANET requires for changes of topology."""
         en.closeH(self.handle)
         try:
             yield
@@ -103,14 +110,17 @@ class EpanetProject:
             en.openH(self.handle)
 
     def add_junction(self, elevation: float) -> int:
-        """Its index from 1. It follows the other junctions, so tanks and reservoirs move up."""
+        """Add a junction, and return its index from 1. Tanks' and reservoirs' indices move up."""
         node = int(en.addnode(self.handle, f"~carew{self.count(en.NODECOUNT)}", en.JUNCTION))
         en.setnodevalue(self.handle, node, en.ELEVATION, elevation)
         return node
 
     def add_wide_link(self, kind: int, start: int, end: int) -> int:
-        """A link with no head loss to speak of. It is added under temporary ends, as EPANET takes
-        those by id and the wrapper cannot pass every id back."""
+        """Add a link with negligible head loss, and return its index from 1.
+
+        It is first added between temporary nodes, because EPANET takes the ends by id and the
+        wrapper cannot pass every id back.
+        """
         handle, name = self.handle, f"~carew{self.count(en.LINKCOUNT)}"
         ends = [self.add_junction(0), self.add_junction(0)]
         link = int(en.addlink(handle, name, kind, *(en.getnodeid(handle, end) for end in ends)))
@@ -166,7 +176,7 @@ class EpanetProject:
 
 @contextmanager
 def opened(text: str, name: str) -> Iterator[EpanetProject]:
-    """Each project has a scratch folder of its own."""
+    """Open the text of an input file as an EPANET project, in a temporary folder of its own."""
     handover = Handover.of(text)
     with tempfile.TemporaryDirectory(prefix="carew-") as folder:
         source, report = Path(folder) / "network.inp", Path(folder) / "network.rpt"

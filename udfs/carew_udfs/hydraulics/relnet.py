@@ -1,4 +1,4 @@
-"""RelNet: reliability as the chance of enough pressure, with demands that do not yield."""
+"""RelNet: reliability as the probability of sufficient pressure, in demand-driven analysis."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -17,8 +17,12 @@ LEAST_ROUGHNESS_SHARE = 0.05
 
 
 def supply(minimum_m: Floats, required_m: Floats, found: Solutions, intact: Solutions) -> Floats:
-    """Nothing under the minimum pressure, all from the required, Q·sqrt(H / H_intact) between.
-    A node that has nothing when intact gains nothing, or a trifling rise would outweigh a loss."""
+    """Return each scenario's total supply, by RelNet's rule for reducing demand with pressure.
+
+    A node gets nothing under the minimum pressure, its demand Q from the required pressure, and
+    Q·sqrt(H / H_intact) between. A node that gets nothing in the intact network never counts, since
+    a tiny rise in its pressure could otherwise outweigh a real loss.
+    """
     pressure, before = found.pressure_m, np.fmax(intact.pressure_m, 1e-9)
     share = np.sqrt((pressure / before).clip(0, 1))
     share = np.where(pressure < minimum_m, 0, np.where(pressure < required_m, share, 1))
@@ -28,7 +32,7 @@ def supply(minimum_m: Floats, required_m: Floats, found: Solutions, intact: Solu
 
 @dataclass(frozen=True)
 class Chance:
-    """What varies from one draw to the next. All but the links' states are normal."""
+    """The random inputs of the Monte Carlo simulation. All but the links' states are normal."""
 
     unavailability: Floats
     total_demand_cv: float
@@ -38,7 +42,7 @@ class Chance:
     seed: int
 
     def draw(self, snapshot: Snapshot, number: int) -> tuple[list[int], Loads]:
-        """The links that are out, and the loads. Each draw has its own stream of numbers."""
+        """Sample the failed links and the loads. Each draw has its own random number stream."""
         random, loads = np.random.default_rng([self.seed, number]), snapshot.loads
         out = np.flatnonzero(random.random(len(self.unavailability)) < self.unavailability)
         demand, roughness, level = loads.demand_lps, loads.roughness, loads.level_m
@@ -71,7 +75,7 @@ def _draws(chance: Chance, solver: Solver, numbers: slice) -> NDArray[np.float32
 
 
 def simulated_pressures(sweep: Sweep, chance: Chance, draws: int) -> NDArray[np.float32]:
-    """Draws × nodes, without the draws that could not be balanced."""
+    """Return Monte Carlo pressures as draws × nodes, without the draws that did not converge."""
     nodes, intact = len(sweep.snapshot.elevation_m), sweep.solver.intact
     if np.isinf(_pressures(intact)).any():
         raise InputError(
@@ -90,7 +94,7 @@ def simulated_pressures(sweep: Sweep, chance: Chance, draws: int) -> NDArray[np.
 
 
 def mean_and_error(values: ArrayLike) -> tuple[Floats, Floats]:
-    """Over the first axis."""
+    """Return the mean and its standard error over the first axis."""
     numbers = np.asarray(values)
     return numbers.mean(0, np.float64), numbers.std(0, np.float64, ddof=1) / np.sqrt(len(numbers))
 
@@ -111,9 +115,12 @@ def _impacts(
 def link_impacts(
     sweep: Sweep, chance: Chance, links: Ints, shares: Floats, required_m: Floats, draws: int
 ) -> tuple[Floats, Floats, Ints]:
-    """The network's reliability with each link working less that with it out: the mean, its
-    standard error and the draws that it rests on. Both states share each draw, since a link is
-    too seldom out for plain draws to show it."""
+    """Estimate the network's reliability with each link working, minus that with it failed.
+
+    Returns the mean, its standard error and the number of draws used. Both states are solved for
+    every draw (common random numbers), since a link fails too seldom for plain sampling to show its
+    effect.
+    """
     batches = sweep.batches(len(links))
     items = [(number, links[rows]) for rows in batches for number in range(draws)]
     found = sweep.map(partial(_impacts, chance, shares, required_m), items)

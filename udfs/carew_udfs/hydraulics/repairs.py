@@ -16,7 +16,7 @@ USUAL_REPAIR_HOURS = np.array([[0, 8, 24], [300, 16, 48], [400.5, 24, 72]])
 
 @dataclass(frozen=True)
 class Repairs:
-    """One value for each link. Repair times are lognormal."""
+    """Each link's failure rate and its lognormal repair time."""
 
     failures_per_year: Floats
     mean_hours: Floats
@@ -24,7 +24,7 @@ class Repairs:
 
     @property
     def odds(self) -> Floats:
-        """Of being out: MTTR / MTTF."""
+        """The odds that each link is out of service: MTTR / MTTF."""
         return self.failures_per_year * self.mean_hours / HOURS_PER_YEAR
 
     @property
@@ -32,14 +32,17 @@ class Repairs:
         return self.odds / (1 + self.odds)
 
     def horizon_hours(self, sets: Ints) -> Floats:
-        """For each row of links, a time for which they are hardly ever all out."""
+        """Return for each row of links a duration that their joint outage hardly ever exceeds."""
         hours: Floats = self.p99_hours[sets].min(axis=1)
         return 3 * hours if sets.shape[1] == 1 else hours
 
     def outlasting(self, links: Ints, hours: Floats) -> tuple[Floats, Floats]:
-        """P(T > t), the share of failures that last longer; and E[(T - t)+] / E[T], the share of
-        the time out that comes after t. For a mean m and a 99 % point q, ln T has the standard
-        deviation τ = z - sqrt(z² - 2·ln(q/m)) and the mean ln m - τ²/2."""
+        """Return P(T > t) and E[(T - t)+] / E[T], for the repair time T and t = `hours`.
+
+        These are the share of failures that last longer than t, and the share of outage time that
+        comes after t. For a mean m and a 99 % point q, ln T has the standard deviation τ = z -
+        sqrt(z² - 2·ln(q/m)) and the mean ln m - τ²/2.
+        """
         mean = self.mean_hours[links]
         spread = Z_99 - np.sqrt(Z_99**2 - 2 * np.log(self.p99_hours[links] / mean))
         ratio = (hours / mean).clip(1e-300, 1e30)

@@ -1,4 +1,4 @@
-"""Holds a project still, in the state that its extended run reaches at one time."""
+"""Freeze a project as a steady-state problem, at one time of its extended-period simulation."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -35,6 +35,8 @@ class Loads:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The network's demands, tank levels, link statuses and settings at one time."""
+
     network: Network
     seconds: int
     loads: Loads
@@ -57,7 +59,9 @@ class Snapshot:
 
 
 def freeze(project: EpanetProject, at_hour: float | None, has_risers: bool = False) -> Snapshot:
-    """Afterwards a solve at time 0 is a solve at `at_hour`. Of the controls, only those on a
+    """Turn the project into a steady-state model at `at_hour`, or by default at peak demand.
+
+    Afterwards a solve at time 0 is a solve at `at_hour`. Of the controls, only those on a
     junction's pressure are left, since only they act within a solve.
 
     With `has_risers`, the last links each join a tank to a junction that takes its place, so that
@@ -133,8 +137,11 @@ def freeze(project: EpanetProject, at_hour: float | None, has_risers: bool = Fal
 
 
 def set_level(project: EpanetProject, tank: int, level: float) -> None:
-    """In the file's units. At a limit, rounding decides both whether EPANET accepts the level and
-    whether it takes the tank as full or empty, so the limit is moved a hair to meet the level."""
+    """Set a tank's level, in the file's units.
+
+    At a limit, rounding decides both whether EPANET accepts the level and whether it takes the tank
+    as full or empty, so the limit is moved slightly to meet the level.
+    """
     handle, node = project.handle, tank + 1
     lowest, highest = (en.getnodevalue(handle, node, end) for end in (en.MINLEVEL, en.MAXLEVEL))
     inside = min(max(level, lowest + 1e-9), highest - 1e-9)

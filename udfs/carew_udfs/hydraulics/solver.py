@@ -33,11 +33,14 @@ class Solutions:
         return cls(np.empty(nodes), np.empty(nodes), np.empty(nodes, bool), np.empty(links), *flags)
 
     def put(self, rows: Sequence[int], other: "Solutions") -> None:
+        """Overwrite these rows with the rows of `other`."""
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)
 
 
 class Solver(Protocol):
+    """A steady-state hydraulic solver for link closures in one snapshot."""
+
     @property
     def snapshot(self) -> Snapshot: ...
 
@@ -47,7 +50,7 @@ class Solver(Protocol):
 
     @property
     def intact(self) -> Solutions:
-        """One row."""
+        """The solution with no link closed, as a single row."""
 
     def solve(self, scenarios: Sequence[Scenario], loads: Loads | None = None) -> Solutions:
-        """One batch, under `loads` or else the snapshot's. No row depends on any other."""
+        """Solve each scenario independently, under `loads` or else the snapshot's own."""

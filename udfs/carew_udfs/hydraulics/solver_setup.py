@@ -26,11 +26,13 @@ class Setup:
 
     @contextmanager
     def reference(self) -> Iterator[EpanetSolver]:
+        """Open the EPANET solver, whichever engine was asked for."""
         with self.source.project() as project:
             yield EpanetSolver(project, freeze(project, self.at_hour, self.has_risers), self.demand)
 
     @contextmanager
     def solver(self) -> Iterator[Solver]:
+        """Open the fast solver if it is allowed and agrees with EPANET, and otherwise EPANET."""
         with self.reference() as reference:
             if self.engine == "epanet" or not reference.snapshot.network.is_junction.any():
                 yield reference

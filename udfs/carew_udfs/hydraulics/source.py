@@ -20,6 +20,7 @@ class Source:
 
     @contextmanager
     def project(self) -> Iterator[EpanetProject]:
+        """Open the model in EPANET, with the demand factors and roughnesses applied."""
         with opened(self.text, self.name) as project:
             handle = project.handle
             if self.demand_factors:

@@ -19,6 +19,8 @@ BATCH_VALUES, LARGEST_BATCH = 300_000, 200
 
 @dataclass(frozen=True)
 class Sweep:
+    """A solver, with the threads or the cluster on which its batches of scenarios run."""
+
     setup: Setup
     solver: Solver
     threads: int | None = None  # by default, one for each core
@@ -30,14 +32,17 @@ class Sweep:
         return self.solver.snapshot
 
     def batches(self, count: int, cost: int = 1) -> list[slice]:
-        """For so many scenarios, that each take `cost` solves. They are the same on any machine."""
+        """Split `count` scenarios of `cost` solves each into batches, alike on every machine."""
         size = max(min(BATCH_VALUES // len(self.snapshot.is_shut), LARGEST_BATCH) // cost, 1)
         return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
     def map(
         self, task: Callable[[Solver, Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
-        """In order. A task boils its solutions down where they are solved, so it must pickle."""
+        """Yield `task(solver, item)` for each item, in order.
+
+        A task summarises its solutions on the worker that solves them, so it must be picklable.
+        """
         done = 0
 
         def watch() -> None:

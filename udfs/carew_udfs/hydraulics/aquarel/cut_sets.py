@@ -1,4 +1,8 @@
-"""The search for minimal cut sets of one and two links."""
+"""Search for the minimal cut sets of one and two links.
+
+A cut set is a set of links whose failure drops a junction to a lower pressure class. It is minimal
+if no subset of it does so.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -30,7 +34,7 @@ class Sets:
 
 @dataclass(frozen=True)
 class Falls:
-    """A row for each set and junction that it drops to a class which no part of it does."""
+    """A row for each junction that a set of links drops to a worse class than any subset does."""
 
     set: NDArray[np.int32]
     node: NDArray[np.int32]
@@ -41,6 +45,8 @@ class Falls:
 
 @dataclass(frozen=True)
 class CutSets:
+    """The result of a search: the intact state, the sets solved and the class drops they cause."""
+
     intact_classes: Classes
     intact_pressure_m: float
     sets: Sets
@@ -49,11 +55,17 @@ class CutSets:
 
 @dataclass(frozen=True)
 class Search:
+    """A cut-set search, made with the tanks at their levels and again after they have emptied."""
+
     sweep: Sweep
     with_risers: Sweep | None  # None if tanks are taken as never emptying
     judge: Judge
 
     def cut_sets(self, can_fail: Bools, order: int, is_screened: bool) -> CutSets:
+        """Solve every single closure and, if `order` is 2, the pairs of links that can fail.
+
+        With `is_screened`, only the pairs that may interact or that disconnect a node are solved.
+        """
         solver, count = self.sweep.solver, len(can_fail)
         pressures = self.judge.pressures(solver, solver.intact)
         [intact] = self.judge.classes(pressures)
@@ -87,8 +99,9 @@ class Search:
         return CutSets(intact, mean_pressure, concatenated(sets), concatenated(falls))
 
     def pressures(self, found: CutSets, falls: Ints) -> Floats:
-        """For these falls, the junction's pressure at first and once the set has drained its tanks;
-        NaN if it drains none."""
+        """Return the junction's pressure for each of these class drops, both just after the failure
+        and once the set has drained its tanks. The second is NaN if it drains none.
+        """
         pressures, sets = np.full((len(falls), 2), np.nan), found.falls.set[falls]
         for number in np.unique(sets):
             links = [link for link in found.sets.links[number] if link != NO_LINK]
@@ -111,8 +124,11 @@ class Search:
             yield links, full, drained or replace(full, traces=None)
 
     def _pairs(self, traces: tuple[list[Traces], list[Traces]] | None) -> list[tuple[Ints, bool]]:
-        """Groups of pairs, and whether their tanks are followed: all pairs, or with the single
-        links' traces, those that interact or disconnect, at first or once tanks are empty."""
+        """Return groups of pairs to solve, each with whether tank emptying must be simulated.
+
+        Without `traces` that is all pairs. With them, it is those that interact or disconnect a
+        node, either at first or once the tanks are empty.
+        """
         count = len(self.sweep.snapshot.is_shut)
         if traces is None:
             return [(np.array(np.triu_indices(count, 1)).T, True)]

@@ -14,8 +14,11 @@ EMPTY = 0.01  # above the lowest level, in the file's units
 
 
 def hours_to_empty(setup: Setup, solver: Solver, item: tuple[list[int], Ints, float]) -> float:
-    """`item` is the links that fail at the snapshot's time, the tanks to watch and for how many
-    hours. Infinite if one of the tanks outlasts those, and NaN if EPANET cannot say."""
+    """Return the hours until the watched tanks have all emptied, by extended-period simulation.
+
+    `item` holds the links that fail at the snapshot's time, the tanks to watch and the hours to
+    simulate. The result is infinite if a tank outlasts those hours, and NaN if EPANET fails.
+    """
     closed, tanks, hours = item
     seconds, demand = solver.snapshot.seconds, setup.demand
     with setup.source.project() as project, extended_run(project, seconds) as start:
@@ -46,7 +49,7 @@ def hours_to_empty(setup: Setup, solver: Solver, item: tuple[list[int], Ints, fl
 
 
 def _fail(project: EpanetProject, link: int) -> None:
-    """For the rest of the run, whatever the controls and rules say."""
+    """Close a link for the rest of the run, overriding the controls and rules."""
     handle = project.handle
     for control in range(1, project.count(en.CONTROLCOUNT) + 1):
         if en.getcontrol(handle, control)[1] == link:

@@ -16,6 +16,8 @@ BLOCK = 4_000_000
 
 @dataclass(frozen=True)
 class Measures:
+    """The reliability measures that follow from the cut sets and the links' repair times."""
+
     found: CutSets
     repairs: Repairs
     tank_hours: Floats
@@ -37,13 +39,17 @@ class Measures:
 
     @cached_property
     def chances(self) -> Floats:
-        """(at first, when drained) × (probability, frequency, share of the time out) × sets."""
+        """Each set's probability, frequency and share of its outage time, before and after its
+        tanks have drained. The axes are stage (2) × measure (3) × set.
+        """
         return np.array(
             [self._chances(np.zeros(len(self.tank_hours))), self._chances(self.tank_hours)]
         )
 
     def refined(self, sweep: Sweep, shares: Floats, count: int) -> "Measures":
-        """With an extended run for the sets whose empty tanks cost the most."""
+        """Return a copy in which extended-period simulation gives the tank emptying times of the
+        `count` sets whose empty tanks do the most expected harm.
+        """
         sets, falls = self.found.sets, self.found.falls
         reach = sum_by(
             falls.set[falls.is_drained],
@@ -64,8 +70,9 @@ class Measures:
         return replace(self, tank_hours=hours, is_refined=is_refined)
 
     def by_class(self, class_count: int) -> tuple[Floats, Floats]:
-        """Classes × junctions: the share of time in that class or a better one, and how often a
-        year the junction falls into it."""
+        """Return two arrays of classes × junctions: the share of time that a junction is in that
+        class or a better one, and how often a year it falls into that class.
+        """
         intact, falls = self.found.intact_classes, self.found.falls
         logs, frequency = np.zeros((2, class_count, len(intact)))
         for rows in blocks(len(falls.set), BLOCK):
@@ -78,9 +85,12 @@ class Measures:
         return np.exp(logs) * (np.arange(class_count)[:, None] >= intact), frequency
 
     def importance(self) -> Floats:
-        """B = (1 - Σ q_m)·(loss with all else working) + Σ q_m·(loss with m out), for each link.
+        """Return each link's Birnbaum importance, as a loss of weighted mean pressure.
 
-        A pair that was not solved is taken as not interacting.
+            B = (1 - Σ q_m)·(loss with all else working) + Σ q_m·(loss with m out)
+
+        Here q_m is the unavailability of another link m. A pair that was not solved is taken as not
+        interacting.
         """
         sets, out = self.found.sets, self.repairs.unavailability
         late = np.nan_to_num(self.chances[1, 2] * (sets.pressure_m - sets.drained_pressure_m))

@@ -19,7 +19,8 @@ PLAUSIBLE_RISE_M = 100
 
 @dataclass(frozen=True)
 class Outcomes:
-    """A row for each set."""
+    """The pressure classes and tank emptying times that result, with a row for each set of
+    links."""
 
     classes: Classes  # sets × junctions
     mean_pressure_m: Floats  # weighted over the junctions; NaN if the set could not be balanced
@@ -30,14 +31,18 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Judge:
+    """Solves sets of closures, and assigns each junction's pressure to a class."""
+
     limits_m: Floats  # between the classes, from the highest
     shares: Floats  # the junctions' weights, which add up to 1
     repairs: Repairs
     has_traces: bool = False
 
     def pressures(self, solver: Solver, found: Solutions) -> Floats:
-        """A junction that is cut off, or in suction, has none. One that is left with a source and
-        no outlet keeps its own."""
+        """Return the junctions' pressures, with 0 for one that is isolated or at negative pressure.
+
+        A junction that is left with an inflow and no outlet keeps its intact pressure.
+        """
         size = len(self.shares)
         intact = np.nan_to_num(solver.intact.pressure_m[:, :size])
         pressure = found.pressure_m[:, :size]
@@ -45,6 +50,7 @@ class Judge:
         return np.where(found.is_cut_off[:, :size], 0, pressure.clip(0))
 
     def classes(self, pressures: Floats) -> Classes:
+        """Return each pressure's class, which is the number of limits that it is below."""
         classes = np.zeros(pressures.shape, np.int8)
         for limit in self.limits_m:
             classes += pressures < limit
@@ -69,14 +75,19 @@ class Judge:
         return traces + Traces.of_nodes(sets[:, 0], intact - pressures, margins, intact_margins)
 
     def at_first(self, solver: Solver, sets: Ints) -> Outcomes:
+        """Return the outcomes just after each set fails, before any tank has drained."""
         found, count = solver.solve(sets.tolist()), len(sets)
         traces = self._traces(solver, sets, found)
         drained = np.zeros((count, len(solver.snapshot.network.tanks)), bool)
         return self._outcomes(solver, found, np.full(count, np.inf), drained, traces)
 
     def when_drained(self, solver: Solver, sets: Ints) -> Outcomes:
-        """`solver` has risers. The tanks that a set drains last for their volume over their
-        outflow, and are then bypassed. That may drain others in turn."""
+        """Return the outcomes once the tanks that each set drains are empty.
+
+        `solver` must have risers, the added links by which a tank can be shut off. Drained tanks
+        last for their volume divided by their outflow, and are then bypassed, which may drain
+        others in turn.
+        """
         volumes, risers = tank_volumes(solver.snapshot)
         found, [usual] = solver.solve(sets.tolist()), solver.intact.flow_lps[:, risers]
         hours, drained = np.zeros(len(sets)), np.zeros((len(sets), len(risers)), bool)
@@ -107,6 +118,6 @@ class Judge:
 
 
 def tank_volumes(snapshot: Snapshot) -> tuple[Floats, Ints]:
-    """Of a snapshot with risers: the water in each tank, and its riser."""
+    """Return the volume stored in each tank and its riser link, for a snapshot with risers."""
     tanks, links = snapshot.network.tanks, len(snapshot.is_shut)
     return snapshot.stored_m3[tanks], np.arange(links - len(tanks), links)

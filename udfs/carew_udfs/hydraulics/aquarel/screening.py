@@ -19,11 +19,14 @@ AMPLIFICATION = 2  # the other link's drop may grow this much, as losses go with
 
 @dataclass(frozen=True)
 class Traces:
+    """The flow diversions and pressure drops that single closures cause, kept to screen pairs."""
+
     diversions: Ints  # rows of: a closed link, and one that takes over its flow
     drops: Floats  # rows of: a closed link, a node or tank, its drop and the margin that is left
 
     @classmethod
     def of_flows(cls, links: Ints, flows: Floats, intact: Floats) -> "Traces":
+        """Record the links that take over a large share of the flow when each link is closed."""
         # What the failure leaves unsupplied, or draws from tanks, need not be its own flow.
         gain = np.abs(flows) - np.abs(intact) * (flows * intact > 0)
         least = np.maximum(DIVERTED_SHARE * gain.max(axis=1), LEAST_FLOW_LPS)
@@ -34,6 +37,7 @@ class Traces:
     def of_nodes(
         cls, links: Ints, drops: Floats, margins: Floats, intact_margins: Floats, first: int = 0
     ) -> "Traces":
+        """Record the drops that use up a noticeable share of a node's or tank's intact margin."""
         rows, nodes = np.nonzero(drops >= np.maximum(NOTICED_SHARE * intact_margins, LEAST_DROP))
         found = np.column_stack(
             [links[rows], first + nodes, drops[rows, nodes], margins[rows, nodes]]
@@ -41,6 +45,7 @@ class Traces:
         return cls(np.zeros((0, 2), np.int64), found)
 
     def of_links(self, links: Ints) -> "Traces":
+        """Keep only the records of these closed links."""
         return Traces(
             self.diversions[np.isin(self.diversions[:, 0], links)],
             self.drops[np.isin(self.drops[:, 0], links)],
@@ -50,7 +55,7 @@ class Traces:
         return concatenated([self, other])
 
     def pairs(self, link_count: int) -> Ints:
-        """Each as first·link_count + second, with the lower link first."""
+        """Return the pairs of links that may interact, encoded as by `pair_keys`."""
         closed, other = self.diversions[self.diversions[:, 1] < link_count].T
         found = [pair_keys(closed, other, link_count)]
         link, node, drop, margin = self.drops[np.lexsort([-self.drops[:, 2], self.drops[:, 1]])].T
@@ -72,5 +77,6 @@ class Traces:
 
 
 def pair_keys(first: Ints, second: Ints, link_count: int) -> Ints:
+    """Encode unordered pairs as lower·link_count + higher, dropping a link paired with itself."""
     keys = np.minimum(first, second) * link_count + np.maximum(first, second)
     return np.extract(first != second, keys)

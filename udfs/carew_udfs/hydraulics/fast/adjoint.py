@@ -1,4 +1,4 @@
-"""How one node's head answers to every demand and roughness, from one solve with the Jacobian."""
+"""Compute the sensitivity of a node's head to all demands and roughnesses (adjoint method)."""
 
 import numpy as np
 from epanet import toolkit as en
@@ -12,17 +12,19 @@ from carew_udfs.hydraulics.fast.tangents import ACTIVE, OPEN
 from carew_udfs.hydraulics.snapshot import Loads
 
 MOST_PASSES = 1000
-LOOSEST_CHANGE = 1e-5  # in the last pass, as a share. The error is then under about 0.2 %
+LOOSEST_CHANGE = 1e-5  # relative, in the last pass. The error is then under about 0.2 %
 
 
 def head_gradient(
     model: Model, loads: Loads, pressure_m: Floats, flow_lps: Floats, node: int
 ) -> tuple[Floats, Floats]:
-    """∂H/∂demand by node, and ∂H/∂ln(roughness) by link, at this solution.
+    """Return ∂H/∂demand by node and ∂H/∂ln(roughness) by link, for the head H at `node`.
 
-    λ, the head gained for a unit of inflow at each junction, solves J'λ = e. What flows into the
-    junction that an active valve guards changes the valve's flow instead, so there λ is that of
-    the valve's other end. The results are NaN if the passes that find it do not converge.
+    The adjoint vector λ, the head gained per unit of inflow at each junction, solves J'λ = e, with
+    J the Jacobian at this solution and e the unit vector of `node`. Inflow at a junction that an
+    active valve controls only changes the valve's flow, so λ there equals λ at the valve's other
+    end. That condition is met by fixed-point iteration, and the results are NaN if it does not
+    converge.
     """
     system, structure = model.system(loads), model.structure
     linear, ranges, _ = model.drawn(system, loads, pressure_m, flow_lps)

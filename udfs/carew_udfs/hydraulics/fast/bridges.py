@@ -1,7 +1,8 @@
-"""The pairs of links that together cut off a node which neither cuts off alone.
+"""Find the pairs of links that together disconnect a node which neither disconnects alone.
 
-With one link closed, the other is then a bridge: the only way into some node, apart from ways that
-pass that node first. The dominator tree gives all bridges at once, one-way links included.
+With one link of such a pair closed, the other is a bridge: every path from a source to some node
+uses it. The dominator tree of the directed graph gives all bridges at once, and so allows for
+one-way links.
 """
 
 from collections.abc import Iterator
@@ -18,7 +19,10 @@ from carew_udfs.hydraulics.fast.reach import can_pass
 def disconnecting_pairs(
     structure: Structure, passes: NDArray[np.uint8], is_source: Bools
 ) -> Iterator[tuple[int, Ints]]:
-    """Each link, and its partners. `is_source` is by place."""
+    """Yield each open link with the links that disconnect more nodes once it is closed.
+
+    `is_source` is indexed by place, that is, in elimination order.
+    """
     passes, sources = passes.copy(), np.flatnonzero(is_source)
     work = np.zeros((4, len(is_source) + 1), np.int64)
     (alone, sizes) = np.zeros((2, len(passes)), np.int64)
@@ -31,7 +35,8 @@ def disconnecting_pairs(
 
 
 @compiled
-def _common(dominator: Ints, first: int, second: int) -> int:
+def _common_dominator(dominator: Ints, first: int, second: int) -> int:
+    """Return the lowest common ancestor of two nodes in the dominator tree."""
     while first != second:
         if first > second:
             first = dominator[first]
@@ -72,7 +77,7 @@ def _bridges(
             node = count - turn if is_backward else turn
             for at in range(starts[places[node]], starts[places[node] + 1]):
                 if number[others[at]] > 0 and can_pass(structure, passes, links[at], others[at]):
-                    common = _common(dominator, dominator[node], number[others[at]])
+                    common = _common_dominator(dominator, dominator[node], number[others[at]])
                     has_changed |= common != dominator[node]
                     dominator[node] = common
         is_backward = not is_backward
@@ -83,7 +88,7 @@ def _bridges(
         for at in range(starts[places[node]], starts[places[node] + 1]):
             other = number[others[at]]
             is_inlet = other > 0 and can_pass(structure, passes, links[at], others[at])
-            if is_inlet and _common(dominator, node, other) != node:
+            if is_inlet and _common_dominator(dominator, node, other) != node:
                 ways, way = ways + 1, links[at]
         if ways == 1:
             sizes[way] = below[node]

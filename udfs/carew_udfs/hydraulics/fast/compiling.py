@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""Compile the solver's numerical kernels with numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -9,7 +9,7 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 def compiled(function: Kernel) -> Kernel:
-    """Kernels allocate nothing, which spares them the counting of references to their arrays.
+    """Compile a kernel without reference counting of its arrays, so it must allocate nothing.
 
     numba caches beside the source, or else in the user's cache folder or NUMBA_CACHE_DIR.
     """

@@ -1,6 +1,7 @@
-"""A snapshot's equations as arrays, read from its EPANET project.
+"""Read a snapshot's hydraulic equations from its EPANET project into arrays.
 
-An emitter is one more link, which leads one way to one more node: a fixed head at ground level.
+An emitter is modelled as an extra one-way link to a virtual node whose head is fixed at ground
+level.
 """
 
 from dataclasses import dataclass
@@ -30,7 +31,7 @@ FORWARD, BACKWARD, PRV, PSV, FCV = range(1, 6)  # what decides a link's state; 0
 
 
 class Regulation(NamedTuple):
-    """One value for each link."""
+    """The rule that decides each link's status: one-way flow, or a PRV, PSV or FCV setting."""
 
     kind: Ints
     target: Floats  # a valve's head or flow; for a one-way link, the drop in head that opens it
@@ -39,6 +40,8 @@ class Regulation(NamedTuple):
 
 @dataclass(frozen=True)
 class Equations:
+    """The topology, head-loss coefficients and status rules of all links, emitters included."""
+
     formula: int
     ends: Ints  # links × 2
     is_shut: Bools
@@ -46,7 +49,7 @@ class Equations:
     regulation: Regulation
     own_laws: Laws  # with each pipe's resistance and relative roughness as for a roughness of 1
     is_pipe: Bools
-    switches: Floats  # controls that would change a link: node, lowest and highest head without
+    switches: Floats  # by pressure control: its node, and the heads between which it does not act
 
     @classmethod
     def of(cls, project: EpanetProject, snapshot: Snapshot) -> "Equations":
@@ -94,6 +97,9 @@ class Equations:
         )
 
     def laws(self, roughness: Floats) -> Laws:
+        """Return the head-loss coefficients for these pipe roughnesses, with the change in flow
+        over which each link's linearisation stays within tolerance.
+        """
         laws, factor = self.own_laws, np.ones(len(self.ends))
         factor[self.is_pipe] = roughness[self.is_pipe[: len(roughness)]]
         resistance = laws.resistance * factor**self.roughness_exponent
@@ -153,7 +159,10 @@ def _read_valves(
     regulation: Regulation,
     diameter_ft: Floats,
 ) -> dict[int, Floats]:
-    """Returns the curves of those that have one. A pump is left as an open valve."""
+    """Fill in the valves' coefficients and settings, and return the GPVs' head-loss curves.
+
+    Pumps get the coefficients of an open valve, until `_read_pump` replaces them.
+    """
     network, settings = snapshot.network, snapshot.settings
     kinds, others = network.link_kinds, np.flatnonzero(~network.is_pipe)
     laws.form[others], laws.resistance[others], laws.exponent[others] = POWER, OPEN_VALVE, 1
@@ -202,7 +211,7 @@ def _open_share(percent: float, curve: Floats) -> float:
 def _read_pump(
     project: EpanetProject, pump: int, speed: float, laws: Laws, regulation: Regulation
 ) -> dict[int, Floats]:
-    """Returns its curve, unless that is a formula."""
+    """Fill in a pump's coefficients, and return its head-loss curve if it is piecewise linear."""
     kind = en.getpumptype(project.handle, pump + 1)
     if kind == en.CONST_HP:
         power = en.getlinkvalue(project.handle, pump + 1, en.PUMP_POWER)
@@ -243,6 +252,9 @@ def _one_way(snapshot: Snapshot, regulation: Regulation) -> Bools:
 
 
 def _switches(project: EpanetProject, snapshot: Snapshot) -> Floats:
+    """Return a row for each pressure control that would change its link: the node, and the lowest
+    and highest head at which the control does not act.
+    """
     found = []
     for kind, link, setting, node, level in snapshot.controls:
         is_shut, now = snapshot.is_shut[link - 1], snapshot.settings[link - 1]

@@ -1,9 +1,10 @@
-"""The network's linear system, factorised once by structure and then one column at a time.
+"""Solve the linearised network by a sparse LDL' factorisation that is updated column by column.
 
-Its matrix is a graph Laplacian plus each node's conductance to fixed heads. Holding that
-conductance in place of the diagonal makes the elimination free of subtraction, so it stays
-accurate with open valves and shut ones side by side. A change at a node alters only the columns
-on its path to the root of the elimination tree.
+The symbolic factorisation is done once. The matrix is a graph Laplacian plus each node's
+conductance to fixed heads, here called its grounding. Storing the grounding in place of the
+diagonal makes the elimination free of subtraction, so it stays accurate when open and closed valves
+give conductances of very different sizes. A change at a node alters only the columns on its path to
+the root of the elimination tree.
 """
 
 from typing import Any, NamedTuple
@@ -21,7 +22,11 @@ STALE, TOUCHED = 1, 2  # a column must be computed anew; it differs from the int
 
 
 class Structure(NamedTuple):
-    """Nodes are numbered by place: the junctions in order of elimination, then the fixed heads."""
+    """The network's adjacency lists and the sparsity pattern of its factor.
+
+    Nodes are indexed by "place": first the junctions in elimination order, then the fixed-head
+    nodes.
+    """
 
     place_of_node: Indices
     starts: Indices  # of each link, by place
@@ -37,7 +42,11 @@ class Structure(NamedTuple):
 
 
 class Linear(NamedTuple):
-    """A link carries base + conductance·drop, and a junction draws base + conductance·head."""
+    """The linearised equations, their numerical factorisation and the heads that solve them.
+
+    A link's flow is base + conductance·(head loss), and a junction's outflow is base +
+    conductance·head.
+    """
 
     link_base: Floats
     link_conductance: Floats
@@ -68,6 +77,7 @@ class Linear(NamedTuple):
 
 
 def structure_of(ends: Ints, junctions: int, nodes: int) -> Structure:
+    """Order the junctions by minimum degree, and compute the symbolic factorisation."""
     inner = ends[(ends < junctions).all(axis=1) & (ends[:, 0] != ends[:, 1])]
     graph = sparse.csc_array((np.ones(len(inner)), tuple(inner.T)), (junctions, junctions))
     graph = graph + graph.T
@@ -75,7 +85,8 @@ def structure_of(ends: Ints, junctions: int, nodes: int) -> Structure:
     options = {"SymmetricMode": True}
     place = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c
     columns, heights = _columns(place[inner], junctions)
-    # Columns of one height do not wait for each other, and those of one length branch alike.
+    # Sort for the processor's sake: columns of equal height in the elimination tree are
+    # independent, and columns of equal length make the loops' branches predictable.
     lengths = np.array([len(column) for column in columns])
     rank = np.argsort(np.lexsort((lengths, np.array(heights))))
     below = np.fromiter((row for column in columns for row in column), np.int64, lengths.sum())
@@ -111,6 +122,7 @@ def _columns(pairs: Ints, size: int) -> tuple[list[set[int]], list[int]]:
 
 @compiled
 def solve_heads(structure: Structure, linear: Linear) -> None:
+    """Refactorise the stale columns and their ancestors, then back-substitute for all heads."""
     starts, rows, entries = structure.column_starts, structure.rows, linear.entries
     size, heads, flags = len(starts) - 1, linear.heads, linear.flags
     for column in range(size):

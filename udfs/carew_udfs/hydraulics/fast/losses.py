@@ -16,7 +16,7 @@ TOLERANCE_M = 1e-4  # the most by which a link's tangent may stray from its law
 
 
 class Laws(NamedTuple):
-    """One value for each link."""
+    """The coefficients of the head-loss function, with one value for each link."""
 
     form: Ints
     offset: Floats
@@ -25,16 +25,17 @@ class Laws(NamedTuple):
     minor: Floats
     relative_roughness: Floats
     reynolds_per_lps: Floats
-    reach_lps: Floats  # how far from any flow its tangent stays within the tolerance
+    reach_lps: Floats  # the change in flow over which any tangent stays within the tolerance
     curve_starts: Ints  # one more than the links
     curves: Floats  # points × (flow, loss)
 
 
 @compiled
 def friction(reynolds: float, relative_roughness: float) -> tuple[float, float, float]:
-    """Darcy's f above Re = 2000, and its derivatives by the two arguments.
+    """Return the Darcy friction factor for Re > 2000, and its derivatives by both arguments.
 
-    From 4000 it is Swamee and Jain's. Below, a cubic joins that smoothly to the laminar 64 / Re.
+    From Re = 4000 it is the Swamee-Jain formula. Below that, a cubic joins it smoothly to the
+    laminar 64 / Re.
     """
     turbulent = max(reynolds, 4000.0)
     smooth = 5.74 * turbulent**-0.9
@@ -56,7 +57,7 @@ def friction(reynolds: float, relative_roughness: float) -> tuple[float, float, 
 
 @compiled
 def head_loss(laws: Laws, link: int, flow: float) -> tuple[float, float]:
-    """The loss, and its derivative by the flow."""
+    """Return a link's head loss at `flow`, and the derivative of that loss by the flow."""
     form, size = laws.form[link], abs(flow)
     resistance, minor = laws.resistance[link], laws.minor[link] * size
     if form == POWER:

@@ -1,4 +1,4 @@
-"""A snapshot, ready for the kernels."""
+"""Convert a network snapshot to the arrays on which the compiled solver works."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ from carew_udfs.hydraulics.snapshot import Loads, Snapshot
 
 @dataclass(frozen=True)
 class Model:
+    """A snapshot with its hydraulic equations, sparsity structure and intact connectivity."""
+
     snapshot: Snapshot
     demand: Demand
     equations: Equations
@@ -42,13 +44,16 @@ class Model:
         return cls(snapshot, demand, equations, structure, Reach.of(structure, passes, is_source))
 
     def placed(self, by_node: Floats, beyond: Floats | float = 0) -> Floats:
-        """`beyond` is for the emitters' nodes."""
+        """Reorder values from node order to elimination order. The emitters' virtual nodes get the
+        value `beyond`.
+        """
         values = np.empty(len(self.structure.place_of_node))
         values[self.structure.place_of_node[: len(by_node)]] = by_node
         values[len(by_node) :] = beyond
         return values
 
     def system(self, loads: Loads) -> System:
+        """Return the solver's constant inputs for these demands and roughnesses."""
         laws = self.equations.laws(loads.roughness)
         regulation = self.equations.regulation
         demand = self.demand
@@ -63,7 +68,7 @@ class Model:
         )
 
     def drawn(self, system: System, loads: Loads, pressure_m: Floats, flow_lps: Floats) -> Work:
-        """The system's lines at these pressures and flows."""
+        """Return the solver's state with the system linearised at these pressures and flows."""
         snapshot, equations, structure = self.snapshot, self.equations, self.structure
         pressure = np.where(snapshot.network.is_junction, np.nan_to_num(pressure_m), loads.level_m)
         work = Work(Linear.blank(structure), Ranges.blank(structure), self.reach)
@@ -76,4 +81,5 @@ class Model:
 
 
 def has_leakage(project: EpanetProject) -> bool:
+    """Return whether any pipe uses EPANET's leakage model, which the fast solver lacks."""
     return bool((project.links(en.LEAK_AREA) + project.links(en.LEAK_EXPAN)).any())

@@ -1,8 +1,9 @@
-"""Newton's method, redrawing only the lines that no longer hold.
+"""Newton's method for the nodal heads, re-linearising only the links and demands that need it.
 
-A closure changes most flows too little to matter, so most tangents, and most of the factor, stay
-as they were in the intact network. A solution is accepted when every link and demand is within its
-tolerance, every state is the one that the heads call for, and every junction balances.
+A closure changes most flows very little, so most linear approximations stay within tolerance, and
+most columns of the matrix factorisation stay as they were in the intact network. A solution is
+accepted when every link and demand is within its tolerance, every valve and pump has the status
+that the heads imply, and flow is conserved at every junction.
 """
 
 from math import nan
@@ -34,13 +35,13 @@ from carew_udfs.hydraulics.fast.tangents import (
     set_state,
 )
 
-EAGER_STEPS = 12  # after these, states change only once all else has settled
+EAGER_STEPS = 12  # after these, statuses change only once the heads converge, or every 8th step
 MOST_STEPS = 120
-FORCED_M = 50_000  # at which a shut valve leaks 0.05 L/s
+FORCED_M = 50_000  # the head difference at which a closed valve leaks 0.05 L/s
 
 
 class Work(NamedTuple):
-    """All that a solve changes."""
+    """The solver's mutable state: the linear system, its ranges of validity and connectivity."""
 
     linear: Linear
     ranges: Ranges
@@ -52,7 +53,9 @@ class Work(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """The arrays of a `Solutions`, and what is needed to fill and judge them."""
+    """The result arrays of a `Solutions`, with the elevations and control thresholds that are
+    needed to fill and check them.
+    """
 
     pressure_m: Floats
     delivered_lps: Floats
@@ -67,7 +70,9 @@ class Outputs(NamedTuple):
 def draw_all(
     system: System, structure: Structure, work: Work, is_shut: Bools, flows: Floats
 ) -> None:
-    """Draw every line, and infer every state, from flows and heads that are near a solution."""
+    """Linearise every link and demand, and infer every link's status, from approximate flows and
+    the heads in `work`.
+    """
     linear, ranges, junctions = work.linear, work.ranges, len(structure.column_starts) - 1
     for link in range(len(flows)):
         draw_link(system.laws, structure, linear, ranges, link, flows[link])
@@ -75,11 +80,13 @@ def draw_all(
         kind = system.regulation.kind[link]
         target = system.regulation.target[link]
         flow = flows[link]
-        guarded = linear.heads[structure.ends[link] if kind == PRV else structure.starts[link]]
+        controlled_head = linear.heads[
+            structure.ends[link] if kind == PRV else structure.starts[link]
+        ]
         state = CLOSED if kind and kind != FCV and abs(flow) < STATE_LPS / 10 else OPEN
         if kind == FCV and abs(flow - target) < STATE_LPS:
             state, flow = ACTIVE, target
-        elif kind in (PRV, PSV) and abs(guarded - target) < 1e-3:
+        elif kind in (PRV, PSV) and abs(controlled_head - target) < 1e-3:
             state = ACTIVE
         elif system.laws.form[link] == CONSTANT_POWER and state == CLOSED:
             state, flow = OPEN, system.regulation.usual_lps[link]
@@ -98,37 +105,49 @@ def draw_all(
 
 @compiled
 def settle(system: System, structure: Structure, work: Work) -> bool:
+    """Run Newton iterations on `work` in place, and return whether they converged.
+
+    Each iteration solves the linear system for the heads, re-linearises the links and demands whose
+    approximation is out of tolerance, and updates the statuses of valves and pumps.
+    """
     linear, ranges, heads = work.linear, work.ranges, work.linear.heads
     starts, ends, low, high = structure.starts, structure.ends, ranges.link_low, ranges.link_high
-    was_still = False
+    was_within_tolerance = False
     for step in range(MOST_STEPS):
         solve_heads(structure, linear)
-        is_still, is_right = True, True
+        is_within_tolerance, are_states_right = True, True
         for link in range(len(starts)):
             drop = heads[starts[link]] - heads[ends[link]]
             if drop < low[link] or drop > high[link]:
                 flow = linear.link_base[link] + linear.link_conductance[link] * drop
                 draw_link(system.laws, structure, linear, ranges, link, flow)
-                is_still = False
+                is_within_tolerance = False
         for place in range(len(structure.column_starts) - 1):
             if heads[place] < ranges.node_low[place] or heads[place] > ranges.node_high[place]:
                 review_demand(system, linear, ranges, place, step >= EAGER_STEPS)
-                is_still = False
-        may_switch = step < EAGER_STEPS or was_still or step % 8 == 0
+                is_within_tolerance = False
+        may_switch = step < EAGER_STEPS or was_within_tolerance or step % 8 == 0
         for link in system.watched:
-            is_redrawn, is_wrong = review_link(system, structure, linear, ranges, link, may_switch)
-            is_still, is_right = is_still and not is_redrawn, is_right and not is_wrong
-        if is_still and is_right:
+            is_relinearised, is_wrong = review_link(
+                system, structure, linear, ranges, link, may_switch
+            )
+            is_within_tolerance = is_within_tolerance and not is_relinearised
+            are_states_right = are_states_right and not is_wrong
+        if is_within_tolerance and are_states_right:
             return True
-        was_still = is_still
+        was_within_tolerance = is_within_tolerance
     return False
 
 
 @compiled
-def _report(system: System, structure: Structure, work: Work, out: Outputs, row: int) -> bool:
-    """Fill in a row, and return whether every junction balances and no control would act."""
+def _store_and_check(
+    system: System, structure: Structure, work: Work, out: Outputs, row: int
+) -> bool:
+    """Store the solution in a row of `out`, and return whether it is valid: flow is conserved at
+    every junction, none is forced through a closed valve, and no pressure control would act.
+    """
     linear, heads, balance = work.linear, work.linear.heads, work.linear.scratch
-    junctions, flows, is_sound = len(structure.column_starts) - 1, out.flow_lps[row], True
+    junctions, flows, is_valid = len(structure.column_starts) - 1, out.flow_lps[row], True
     for link in range(len(structure.starts)):
         start, end = structure.starts[link], structure.ends[link]
         flow = linear.link_base[link] + linear.link_conductance[link] * (heads[start] - heads[end])
@@ -140,7 +159,7 @@ def _report(system: System, structure: Structure, work: Work, out: Outputs, row:
         place = structure.place_of_node[node]
         is_dry = work.reach.is_dry[place] and place < junctions
         drawn = linear.node_base[place] + linear.node_conductance[place] * heads[place]
-        is_sound &= abs(balance[place] - drawn) < BALANCE_LPS or place >= junctions
+        is_valid &= abs(balance[place] - drawn) < BALANCE_LPS or place >= junctions
         balance[place] = 0
         pressure = heads[place] - out.elevation_m[node]
         out.pressure_m[row, node] = nan if is_dry or pressure > HIGHEST_M else pressure
@@ -148,11 +167,11 @@ def _report(system: System, structure: Structure, work: Work, out: Outputs, row:
         out.is_cut_off[row, node] = is_dry
     for link in system.watched:  # water forced through a shut valve: what follows is arbitrary
         drop = heads[structure.starts[link]] - heads[structure.ends[link]]
-        is_sound &= work.ranges.states[link] in (OPEN, REMOVED) or abs(drop) < FORCED_M
+        is_valid &= work.ranges.states[link] in (OPEN, REMOVED) or abs(drop) < FORCED_M
     for switch in out.switches:
         place = structure.place_of_node[int(switch[0])]
-        is_sound &= not work.reach.is_dry[place] and switch[1] < heads[place] < switch[2]
-    return is_sound
+        is_valid &= not work.reach.is_dry[place] and switch[1] < heads[place] < switch[2]
+    return is_valid
 
 
 @compiled
@@ -170,6 +189,7 @@ def _restore_link(work: Work, intact: Work, link: int) -> None:
 
 @compiled
 def _restore(structure: Structure, work: Work, intact: Work) -> None:
+    """Reset every node that the last scenario changed, and its links, to the intact network."""
     linear, ranges, own = work.linear, work.ranges, intact.linear
     for place in range(len(linear.flags)):
         if not linear.flags[place]:
@@ -208,7 +228,11 @@ def solve_closures(
     links: Ints,
     out: Outputs,
 ) -> None:
-    """Scenario i closes links[starts[i]:starts[i + 1]]. `work` begins, and ends, as `intact`."""
+    """Solve a batch of closure scenarios, each starting from the intact network's solution.
+
+    Scenario i closes links[starts[i]:starts[i + 1]] and fills row i of `out`. `work` must equal
+    `intact` on entry, and is restored to it after each scenario.
+    """
     linear, ranges, junctions = work.linear, work.ranges, len(structure.column_starts) - 1
     for row in range(len(starts) - 1):
         closed = links[starts[row] : starts[row + 1]]
@@ -219,5 +243,5 @@ def solve_closures(
             if place < junctions:
                 dry_out(system, structure, linear, ranges, place)
         is_settled = settle(system, structure, work)
-        out.converged[row] = is_settled and _report(system, structure, work, out, row)
+        out.converged[row] = is_settled and _store_and_check(system, structure, work, out, row)
         _restore(structure, work, intact)

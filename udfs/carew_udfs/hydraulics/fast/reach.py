@@ -1,4 +1,8 @@
-"""Which nodes a closure cuts off. Only those below a closed link in a spanning tree can be."""
+"""Find the nodes that a closure disconnects from every source.
+
+A spanning tree is grown from the sources once. Only the descendants of a closed tree link can be
+disconnected, so only they are searched.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +17,11 @@ PASSES_FORWARD, PASSES_BACKWARD = 1, 2
 
 
 class Reach(NamedTuple):
-    """By place, but for `passes`, which is by link."""
+    """The spanning tree from the sources, and which nodes are disconnected ("dry").
+
+    `passes` holds the directions in which each link allows flow. `feeder` and `is_dry` are indexed
+    by place, and `queue` and `found` are work lists of places.
+    """
 
     passes: NDArray[np.uint8]
     feeder: Ints  # the link by which the tree reaches it; -1 for a source and if nothing does
@@ -32,13 +40,14 @@ class Reach(NamedTuple):
 
 @compiled
 def can_pass(structure: Structure, passes: NDArray[np.uint8], link: int, origin: int) -> bool:
+    """Return whether the link allows flow away from its end `origin`."""
     way = PASSES_FORWARD if structure.starts[link] == origin else PASSES_BACKWARD
     return bool(passes[link] & way)
 
 
 @compiled
 def _spread(structure: Structure, reach: Reach, count: int, feeder: Ints) -> None:
-    """Wet all that water reaches from the first `count` places in the queue."""
+    """Search breadth-first from the first `count` queued places, marking nodes as supplied."""
     done = 0
     while done < count:
         place = reach.queue[done]
@@ -54,8 +63,10 @@ def _spread(structure: Structure, reach: Reach, count: int, feeder: Ints) -> Non
 
 @compiled
 def cut_off(structure: Structure, reach: Reach, closed: Ints) -> int:
-    """Close these links, mark what they cut off as dry, and return how many that is. Those places
-    are the first in `found`."""
+    """Close these links, mark the nodes that they disconnect as dry, and return their number.
+
+    Those nodes' places are left at the start of `reach.found`.
+    """
     count = done = 0
     for link in closed:
         reach.passes[link] = 0

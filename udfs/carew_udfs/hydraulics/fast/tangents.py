@@ -1,4 +1,9 @@
-"""Each link and demand as a straight line, with the range of heads in which that line holds."""
+"""Linearise head losses and pressure-dependent demands, and update the statuses of links.
+
+Each nonlinear relation is replaced by its tangent, which is stored with the range of heads over
+which it stays within `TOLERANCE_M` of the curve. To "draw" a link or a demand is to compute that
+tangent. A "place" is a node's index in the elimination order (see `factor.Structure`).
+"""
 
 from math import inf, sqrt
 from typing import NamedTuple
@@ -19,33 +24,35 @@ from carew_udfs.hydraulics.fast.factor import STALE, Linear, Structure
 from carew_udfs.hydraulics.fast.losses import CONSTANT_POWER, POWER, TOLERANCE_M, Laws, head_loss
 from carew_udfs.hydraulics.project import FOOT
 
-OPEN, CLOSED, ACTIVE, REMOVED = range(4)  # a removed link is shut, failed or dry, and stays so
+OPEN, CLOSED, ACTIVE, REMOVED = range(4)  # a removed link is shut, failed or isolated, and stays so
 LEAK = 1e-8 * CFS / FOOT  # the conductance that EPANET leaves a link which has closed itself
-PIN = 1e7
+PIN = 1e7  # the penalty conductance by which an active PRV or PSV fixes the head at a node
 STATE_M, STATE_LPS = 0.0005 * FOOT, 0.0001 * CFS  # EPANET's tolerances for a change of state
 BALANCE_LPS = 1e-3
 
 
 class System(NamedTuple):
-    """What stays the same through a batch. Demands are by place."""
+    """The inputs that are constant through a batch of scenarios. Demands are indexed by place."""
 
     laws: Laws
     regulation: Regulation
     watched: Ints  # the links that have states or curves, and are checked at every step
     demand_lps: Floats
-    dry_head: Floats  # below which a junction gets nothing; -inf if its demand is fixed
-    span_m: float  # from there to where it gets all
+    dry_head: Floats  # the head below which a junction gets no water; -inf for a fixed demand
+    span_m: float  # the further head that a junction needs to receive its full demand
 
 
 class Ranges(NamedTuple):
-    """The drops, and the heads, between which the present lines are within the tolerance."""
+    """The head losses (by link) and heads (by node) between which each current linearisation is
+    within tolerance, and each link's status.
+    """
 
     link_low: Floats
     link_high: Floats
     node_low: Floats
     node_high: Floats
     states: Ints
-    flows: Floats  # at which each link's line was drawn
+    flows: Floats  # the flow at which each link was last linearised
 
     @classmethod
     def blank(cls, structure: Structure) -> "Ranges":
@@ -68,7 +75,11 @@ def _set_link(
 def draw_link(
     laws: Laws, structure: Structure, linear: Linear, ranges: Ranges, link: int, flow: float
 ) -> None:
-    """The tangent at `flow`, made a little steeper where it is nearly flat."""
+    """Linearise a link's head loss at `flow`, and record the range in which that is accurate.
+
+    The slope has a lower bound, so that the conductance stays finite where the curve is nearly
+    flat.
+    """
     loss, slope = head_loss(laws, link, flow)
     reach = laws.reach_lps[link]
     width = max(slope * reach, TOLERANCE_M / 4)
@@ -87,8 +98,12 @@ def set_state(
     state: int,
     flow: float,
 ) -> None:
-    """For a watched link, or one that is removed. An active PRV or PSV pins the head at one end,
-    and takes `flow` through; what the pin then supplies corrects that flow in the next step."""
+    """Set the status of a watched or removed link, and update its terms in the linear system.
+
+    An active PRV or PSV fixes the head at its controlled node by a penalty conductance, and carries
+    the constant `flow`. The flow that the penalty term then supplies corrects it in the next
+    iteration.
+    """
     kind, target = system.regulation.kind[link], system.regulation.target[link]
     if kind in (PRV, PSV) and ACTIVE in (state, ranges.states[link]):
         place = structure.ends[link] if kind == PRV else structure.starts[link]
@@ -110,7 +125,11 @@ def review_link(
     link: int,
     may_switch: bool,
 ) -> tuple[bool, bool]:
-    """Whether a watched link's line had to be drawn again, and whether its state was wrong."""
+    """Check a watched link against the latest heads, and update its linearisation or status.
+
+    The status changes only if `may_switch`. Returns whether the link was updated, and whether its
+    status disagreed with the heads.
+    """
     state, kind = ranges.states[link], system.regulation.kind[link]
     if state == REMOVED:
         return False, False
@@ -120,13 +139,13 @@ def review_link(
     if state == ACTIVE and kind != FCV:
         surplus = PIN * (target - lower if kind == PRV else upper - target)
     flow += surplus
-    due = _due_state(system, link, state, flow, upper, lower)
-    if due != state and may_switch:
-        if kind == FCV and due == ACTIVE:
+    implied = _implied_state(system, link, state, flow, upper, lower)
+    if implied != state and may_switch:
+        if kind == FCV and implied == ACTIVE:
             flow = target
         elif state == CLOSED:
-            flow = 0.0 if due == ACTIVE else _opening_flow(system, link, upper - lower)
-        set_state(system, structure, linear, ranges, link, due, flow)
+            flow = 0.0 if implied == ACTIVE else _opening_flow(system, link, upper - lower)
+        set_state(system, structure, linear, ranges, link, implied, flow)
         return True, True
     if state == OPEN:
         is_off = abs(head_loss(system.laws, link, flow)[0] - (upper - lower)) > TOLERANCE_M
@@ -144,11 +163,12 @@ def review_link(
             state,
             flow - (state == ACTIVE) * LEAK * (upper - lower),
         )
-    return is_off, due != state
+    return is_off, implied != state
 
 
 @compiled
 def _opening_flow(system: System, link: int, drop: float) -> float:
+    """Return the flow at which to linearise a link that has just opened."""
     laws, flow = system.laws, float(system.regulation.usual_lps[link])
     if laws.form[link] == POWER and laws.offset[link] < 0:  # a pump: no more than this lift allows
         spare = drop - laws.offset[link]
@@ -157,9 +177,10 @@ def _opening_flow(system: System, link: int, drop: float) -> float:
 
 
 @compiled
-def _due_state(
+def _implied_state(
     system: System, link: int, state: int, flow: float, upper: float, lower: float
 ) -> int:
+    """Return the status (open, closed or active) that this flow and these end heads imply."""
     kind, target = system.regulation.kind[link], system.regulation.target[link]
     open_loss = system.laws.minor[link] * flow * flow
     if kind == FCV:
@@ -167,7 +188,7 @@ def _due_state(
             return ACTIVE if flow > target else OPEN
         return OPEN if upper - lower < open_loss - STATE_M else ACTIVE
     if kind in (PRV, PSV):
-        # How far the head that the valve guards is on the safe side of its setting.
+        # How far the head that the valve controls is on the safe side of its setting.
         margin = target - lower if kind == PRV else upper - target
         if state == CLOSED:
             if margin <= STATE_M or upper - lower <= STATE_M:
@@ -191,7 +212,11 @@ def _due_state(
 
 @compiled
 def draw_demand(system: System, linear: Linear, ranges: Ranges, place: int, share: float) -> None:
-    """The line for a junction that gets this share of its demand: flat beyond 0 and 1."""
+    """Linearise a junction's pressure-dependent demand where it receives `share` of that demand.
+
+    The relation is head = dry_head + span·share². Outside 0 < share ≤ 1 the outflow is constant, at
+    zero or at the full demand.
+    """
     demand, dry, span = system.demand_lps[place], system.dry_head[place], system.span_m
     conductance, base = 0.0, demand * (share > 0)
     if share > 1:
@@ -211,17 +236,20 @@ def draw_demand(system: System, linear: Linear, ranges: Ranges, place: int, shar
 
 @compiled
 def review_demand(
-    system: System, linear: Linear, ranges: Ranges, place: int, is_wary: bool
+    system: System, linear: Linear, ranges: Ranges, place: int, is_damped: bool
 ) -> None:
-    """For a junction whose head has left its range. When wary, a share moves in small steps."""
+    """Re-linearise the demand of a junction whose head has left the range of its linearisation.
+
+    With `is_damped`, the supplied share takes smaller steps near zero, to avoid oscillation.
+    """
     head, demand = linear.heads[place], system.demand_lps[place]
     share = (linear.node_base[place] + linear.node_conductance[place] * head) / demand
     if linear.node_conductance[place] == 0:
         by_head = sqrt(max(head - system.dry_head[place], 0) / system.span_m)
-        share = max(by_head, 0.5) if share > 0 else min(by_head, 0.1 if is_wary else 0.5)
+        share = max(by_head, 0.5) if share > 0 else min(by_head, 0.1 if is_damped else 0.5)
     elif share <= 0:
         before = demand / linear.node_conductance[place] / (2 * system.span_m)
-        if before > (0.02 if is_wary else 0.2):
+        if before > (0.02 if is_damped else 0.2):
             share = before / 4
     draw_demand(system, linear, ranges, place, share)
 
@@ -230,7 +258,9 @@ def review_demand(
 def dry_out(
     system: System, structure: Structure, linear: Linear, ranges: Ranges, place: int
 ) -> None:
-    """Take a junction that no water reaches out of the system."""
+    """Remove an isolated junction and its links, leaving a unit diagonal so that the matrix stays
+    non-singular.
+    """
     for at in range(structure.incident_starts[place], structure.incident_starts[place + 1]):
         set_state(system, structure, linear, ranges, structure.incident_links[at], REMOVED, 0.0)
     linear.node_base[place], linear.node_conductance[place] = 0, 1

@@ -1,1 +1,1 @@
-"""An EPANET input file: its lines, what EPANET is handed, and what is wrong or doubtful in it."""
+"""Parse an EPANET input file, prepare it for EPANET, and report its errors and doubtful values."""

@@ -1,6 +1,6 @@
-"""The file as it is handed to EPANET, which then interprets every field itself.
+"""Rewrite an input file in a form that EPANET scans safely. EPANET still interprets every field.
 
-EPANET's scanner has limits that it passes in silence: 1,023 bytes and 40 fields to a line, and it
+EPANET's scanner has limits that it does not report: 1,023 bytes and 40 fields to a line, and it
 reads beyond the end of a line that has quotes. So it gets the same fields in a form that it scans
 safely. The stored text is never changed.
 """
@@ -20,6 +20,8 @@ LIST_SECTIONS = ("PATTERNS", "REPORT")  # a line is a name and a list, which lat
 
 @dataclass(frozen=True)
 class Handover:
+    """The rewritten file, and the original names of the fields that were given an alias."""
+
     content: bytes  # each line ends in a comment that is its number in the file
     originals: dict[str, str]  # of the fields that EPANET knows by an alias
 

@@ -31,7 +31,10 @@ class Line(NamedTuple):
         return f'line {self.number}, "{text}"'
 
     def has(self, position: int, *keywords: str) -> bool:
-        """EPANET knows a keyword by its first letters, in either case."""
+        """Return whether the field at `position` starts with one of the keywords, in either case.
+
+        That is how EPANET recognises a keyword.
+        """
         return position < len(self.fields) and self.fields[position].upper().startswith(keywords)
 
 
@@ -40,7 +43,7 @@ def unquoted(field: str) -> str:
 
 
 def lines_of(text: str) -> Iterator[Line]:
-    """Those that EPANET reads: headings and data up to [END], without titles and map labels."""
+    """Yield the lines that EPANET reads: headings and data up to [END], less titles and labels."""
     section = None
     for number, line in enumerate(text.split("\n"), 1):
         data = line.partition(";")[0].rstrip(" \t\r").replace("\t", " ")

@@ -28,6 +28,7 @@ MORE_AFTER_END = re.compile(
 
 
 def notes_on_text(text: str, lines: list[Line]) -> Iterator[str]:
+    """Yield a warning for each kind of input that EPANET silently ignores or fills in."""
     data = [line for line in lines if not line.is_heading]
     yield from _on_ending(text, lines[-1])
     yield from _on_options(data)

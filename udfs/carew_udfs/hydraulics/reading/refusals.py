@@ -1,4 +1,4 @@
-"""What EPANET would accept and misread, or crash on. Such a file is refused by line."""
+"""Refuse a file that EPANET would silently misread or crash on, naming the lines at fault."""
 
 import math
 import re
@@ -36,6 +36,7 @@ SAVED_BY_A_PROGRAM = re.compile(r"(?im)^\[(JUNCTIONS|PIPES)\]\s*\n;+\s*ID\b")
 
 
 def refuse_misreadings(name: str, lines: list[Line]) -> None:
+    """Raise an InputError that lists the lines which EPANET would misread or crash on."""
     data = [line for line in lines if not line.is_heading]
     ids = {line.id for line in data if line.section in DEFINING_SECTIONS}
     found = [(line, cause) for line in data for cause in _misreadings(line, ids)]
@@ -103,7 +104,7 @@ def character_name(character: str) -> str:
 
 
 def _crashes(lines: list[Line]) -> Iterator[tuple[Line, str]]:
-    """With these lines, EPANET reads or writes memory that is not its own."""
+    """Yield the lines that would make EPANET access memory out of bounds, each with the cause."""
     points = Counter(line.id for line in lines if line.section == "CURVES")
     has_rule = False
     for line in lines:
@@ -130,8 +131,11 @@ def _crashes(lines: list[Line]) -> Iterator[tuple[Line, str]]:
 
 
 def refuse_cut_file(name: str, text: str, lines: list[Line]) -> None:
-    """A file typed by hand may lack [END], so more must show a cut:
-    a last line that is incomplete, or a program's layout without the options that it writes."""
+    """Raise an InputError if the file appears to be truncated.
+
+    A file typed by hand may lack [END], so more evidence is needed: an incomplete last line, or a
+    program's layout without the options that the program writes.
+    """
     if not lines or lines[-1].section == "END":
         return
     last, ends_in_mid_line = lines[-1], not text.rstrip(" \t").endswith("\n")

@@ -26,11 +26,13 @@ INVALID_ID = 252
 
 
 def listed(problems: list[str]) -> str:
+    """Join the first few problems into one phrase, and count the rest."""
     more = len(problems) - SHOWN_PROBLEMS
     return "; ".join(problems[:SHOWN_PROBLEMS]) + (f"; and {more:,} more" if more > 0 else "")
 
 
 def rejection(name: str, text: str, originals: dict[str, str], report: str) -> InputError:
+    """Turn EPANET's error report into an InputError that uses the file's own lines and ids."""
     problems = list(dict.fromkeys(_problems(list(lines_of(text)), originals, report)))
     return InputError(
         f"EPANET 2.3 rejects {name}: {listed(problems) or report.splitlines()[-1]}. "

@@ -1,4 +1,4 @@
-"""What a wntr model holds that its input file, as wntr writes it, does not."""
+"""Warn of the features of a wntr model that are lost when wntr writes it as an input file."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +7,10 @@ OWN_PRESSURES = ("minimum_pressure", "required_pressure", "pressure_exponent")
 
 
 def notes_on_losses(model: Any) -> Iterator[str]:
-    """wntr has no public names for leaks or for the parts of a control."""
+    """Yield a warning for each kind of feature in the model that an input file cannot hold.
+
+    It reads private attributes, as wntr has no public ones for leaks or the parts of a control.
+    """
     losses = {
         "Leaks from add_leak": (
             [name for name, node in model.nodes() if getattr(node, "_leak", False)],
