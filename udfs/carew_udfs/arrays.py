@@ -53,7 +53,7 @@ def blocks(count: int, size: int = 32_768) -> Iterator[slice]:
 
 
 def concatenated(parts: list[Table]) -> Table:
-    """Dataclasses of arrays, one below the other."""
+    """Stack dataclasses of one type by concatenating each of their array fields."""
     kind: Any = type(parts[0])
     whole: Table = kind(
         *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(kind))
@@ -62,7 +62,7 @@ def concatenated(parts: list[Table]) -> Table:
 
 
 def distinct_rows(columns: list[NDArray[Any]], count: int) -> tuple[Ints, Ints]:
-    """One row of each distinct combination of values, and each row's combination."""
+    """Return the first row of each distinct combination of values, and each row's combination."""
     combination = np.zeros(count, np.int64)
     first = np.zeros(min(count, 1), np.int64)
     for column in columns:

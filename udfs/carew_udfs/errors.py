@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class FitError(InputError):
-    """The data cannot settle a model's parameters."""
+    """A model's parameters cannot be estimated from the data. `term` names the cause, if known."""
 
     def __init__(self, message: str, term: str | None = None) -> None:
         super().__init__(message)
@@ -17,10 +17,11 @@ class FitError(InputError):
 
 
 class OutsideError(RuntimeError):
-    """The machine failed us, as with a full disk. The input is not at fault."""
+    """The environment failed, as with a full disk or a lost cluster. The input is not at fault."""
 
 
 def require(holds: bool, argument: str, expectation: str) -> None:
+    """Raise an InputError that says what the argument should be, unless the condition holds."""
     if not holds:
         raise InputError(f"The argument {argument} should be {expectation}.")
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Interrupt:
-    """Set from one thread, and noticed by the computation in another."""
+    """A cancellation flag that one thread sets and the computation in another thread polls."""
 
     is_set: bool = False
     actions: list[Callable[[], object]] = field(default_factory=list)
@@ -34,7 +34,7 @@ _current: ContextVar[Interrupt | None] = ContextVar("interrupt", default=None)
 
 
 def stop_if_interrupted() -> None:
-    """Long loops call this once a round."""
+    """Raise KeyboardInterrupt if the computation is cancelled. Long loops call this each pass."""
     if (interrupt := _current.get()) is not None and interrupt.is_set:
         raise KeyboardInterrupt
 

@@ -1,7 +1,8 @@
-"""What a pipe's own description says of its failure rate, before its history is looked at.
+"""Estimate a pipe's baseline failure rate from its attributes, without its own failure history.
 
-A Poisson regression whose coefficients are drawn towards plausible values, so that it stays sound
-on a few dozen failures and finds the bad laying periods of each material on a few thousand.
+This is a Poisson regression with normal priors (ridge penalties) centred on plausible values. It
+stays stable on a few dozen failures, and finds the bad laying periods of each material on a few
+thousand.
 """
 
 from dataclasses import dataclass, replace
@@ -25,7 +26,7 @@ COHORT = "laying period"
 
 @dataclass(frozen=True)
 class Block:
-    """The columns of one subject, with the mean and precision of their coefficients' prior."""
+    """The design columns of one attribute, with the mean and precision of their normal prior."""
 
     subject: str
     terms: list[str]
@@ -41,7 +42,10 @@ def ridge_maximum(
     prior: tuple[Floats, Floats],
     terms: list[str],
 ) -> Maximum:
-    """Poisson regression with normal priors (means, precisions). The first column is constant."""
+    """Return the posterior mode of a Poisson regression with independent normal priors.
+
+    `prior` is (means, precisions), and the first column of `matrix` must be the intercept.
+    """
     means, precisions = prior
 
     def posterior(beta: Floats) -> Derivatives:
@@ -81,6 +85,7 @@ def _transformed(name: str, values: Floats) -> Floats:
 
 
 def blocks_of(parameters: Parameters, records: Records) -> list[Block]:
+    """Build the design matrix in blocks: intercept, length, age, laying period and covariates."""
     size, totals = len(records), records.totals
 
     def number(name: str, values: Floats, mean: float = 0, precision: float = 1) -> Block:
@@ -96,7 +101,7 @@ def blocks_of(parameters: Parameters, records: Records) -> list[Block]:
     knot, share = np.divmod((laid - first // KNOT_YEARS * KNOT_YEARS) / KNOT_YEARS, 1)
     knots = range(first // KNOT_YEARS * KNOT_YEARS, last + KNOT_YEARS + 1, KNOT_YEARS)
     cohorts = spread(knot, 1.0 - share, len(knots)) + spread(knot + 1, share, len(knots))
-    # Older and narrower pipes fail more nearly everywhere, which a small town can lean on.
+    # Older and narrower pipes fail more nearly everywhere, so priors say so for small towns.
     blocks = [
         number(INTERCEPT, np.ones(size), precision=0),
         number("length", np.log(np.maximum(totals["length_m"], SHORTEST_M) / 100), precision=10),
@@ -123,7 +128,11 @@ def blocks_of(parameters: Parameters, records: Records) -> list[Block]:
 
 
 def fit_baseline(records: Records, covariates: list[str]) -> tuple[Parameters, list[Term]]:
-    """Recent years count most, since the parts of a network do not all age alike."""
+    """Fit the baseline regression, and return its parameters and the covariates' terms.
+
+    Failures and exposure are discounted exponentially into the past, since the parts of a network
+    do not all age alike.
+    """
     laid, materials = records.totals["laying_year"], records.category("material")
     parameters: Parameters = {
         "codings": _codings(records, covariates),
@@ -161,7 +170,7 @@ def fit_baseline(records: Records, covariates: list[str]) -> tuple[Parameters, l
 
 
 def baseline_rates(parameters: Parameters, records: Records) -> Floats:
-    """Failures per km·year."""
+    """Return each pipe's baseline rate, in failures per km·year."""
     matrix = sparse.hstack([block.matrix for block in blocks_of(parameters, records)], format="csr")
     rates: Floats = np.exp(matrix @ np.array(parameters["coefficients"]))
     return rates

@@ -14,6 +14,8 @@ EVERY_COLUMN = "*"  # as a default covariate, it stands for all that the pipes h
 
 @dataclass(frozen=True)
 class Choice:
+    """The columns used as covariates, those that define groups of neighbours, and notes on why."""
+
     covariates: list[str]
     groups: list[str]
     notes: list[str]
@@ -24,7 +26,11 @@ class Choice:
 
     @classmethod
     def of(cls, records: Records, named: list[str]) -> "Choice":
-        """A leaked outcome is left out of the defaults, and only warned of if it was named."""
+        """Choose from the named columns, or from all of them if `named` holds `EVERY_COLUMN`.
+
+        Ids and suspected target leakage are left out of the defaults. A named column that seems to
+        leak is kept, with a warning.
+        """
         is_default = EVERY_COLUMN in named
         names = records.source.covariate_names() if is_default else named
         ids = [name for name in names if is_default and _is_numeric_id(records, name)]
@@ -42,7 +48,10 @@ class Choice:
 
     @classmethod
     def sorting(cls, records: Records, names: list[str]) -> "Choice":
-        """Length and place are not for choosing: the models always use them."""
+        """Divide columns into covariates and neighbour groups, by their numbers of levels.
+
+        Length and coordinates are skipped, because the models always use them.
+        """
         names = sorted(name for name in names if name not in ("log_length", "length_m", "x", "y"))
         covariates, groups, notes = [], [], []
         for name, column in records.covariates(names).items():
@@ -57,7 +66,10 @@ class Choice:
 
 
 def _is_numeric_id(records: Records, name: str) -> bool:
-    """Whole numbers, nearly all different. Ids are handed out in order, so they can leak dates."""
+    """Return whether a column holds whole numbers that are nearly all different.
+
+    Ids are assigned in order, so they can leak dates.
+    """
     column = records.covariates([name])[name]
     if isinstance(column, Category) or name == "diameter_mm":
         return False

@@ -1,4 +1,4 @@
-"""From covariates to a well-conditioned design matrix, and from its coefficients back to terms.
+"""Build a well-conditioned design matrix, and convert its coefficients back to natural units.
 
 Columns are taken in order of name, centred and scaled, so that a fit depends neither on the order
 of its covariates nor on their units.
@@ -23,7 +23,7 @@ Coding = dict[str, Any]  # a number: {"fill"}; a category: {"groups", "reference
 
 @dataclass(frozen=True)
 class Design:
-    """The matrix of one fit. Its first column is the intercept."""
+    """The standardised design matrix of one fit, whose first column is the intercept."""
 
     codings: dict[str, Coding]
     terms: list[str]
@@ -39,7 +39,7 @@ class Design:
         return transform
 
     def predictor(self, fitted: Floats) -> Parameters:
-        """All that `linear_predictor` needs, as JSON values."""
+        """Return the codings and natural-unit coefficients for `linear_predictor`, as JSON."""
         natural = self.to_natural() @ fitted[: len(self.terms)]
         return {
             "codings": self.codings,
@@ -47,6 +47,7 @@ class Design:
         }
 
     def wald_terms(self, fitted: Floats, covariance: Floats, to_log_rate: float = 1) -> list[Term]:
+        """Return the coefficients in natural units, with Wald intervals and tests."""
         size, transform = len(self.terms), self.to_natural()
         estimates = transform @ fitted[:size]
         errors = np.sqrt(np.diag(transform @ covariance[:size, :size] @ transform.T))
@@ -102,7 +103,10 @@ def centre_and_scale(values: Floats) -> tuple[float, float]:
 def choose_coding(
     name: str, column: Covariate, failures: Ints | Floats, exposure: Floats, notes: list[str]
 ) -> Coding:
-    """How a covariate becomes columns. What was pooled or filled is added to `notes`."""
+    """Choose a category's pooled levels and reference, or a number's fill for missing values.
+
+    What was pooled or filled is added to `notes`.
+    """
     if isinstance(column, Category):
         groups = pooled_levels(column, failures, exposure, LEVEL_FAILURES)
         if len(set(groups.values())) > MOST_LEVELS:
@@ -142,12 +146,12 @@ def encode(name: str, column: Covariate, coding: Coding) -> dict[str, Floats]:
 
 
 def unseen_group(coding: Coding) -> str:
-    """A level that the fit never saw counts as a rare one, else as the reference."""
+    """Return the group for a level that the fit never saw: the rare levels, else the reference."""
     return OTHER if OTHER in coding["groups"].values() else str(coding["reference"])
 
 
 def independent_columns(gram: Floats, terms: list[str], notes: list[str]) -> list[bool]:
-    """Which columns add something to those before them. The others are named in `notes`."""
+    """Return which columns are linearly independent of earlier ones, and note the others."""
     remainder = gram.copy()
     kept = []
     for index, term in enumerate(terms):

@@ -1,4 +1,4 @@
-"""Fitting any model: defaults, strata, and what to do when the data are too thin."""
+"""Fit any failure model by stratum, pooling strata and dropping covariates if data are sparse."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -38,6 +38,7 @@ class FittedModel:
         return cls(**saved | nested)
 
     def strata_of(self, records: Records) -> Category:
+        """Return the fitted stratum to which each of these pipes belongs."""
         return grouped(self.strata.of(records), self.groups, self.unseen)
 
     @property
@@ -100,7 +101,7 @@ def fit_model(
             break
         except FitError as error:
             if len(members) == 1:
-                raise _explained(model, error, records) from None
+                raise _with_advice(model, error, records) from None
             notes.append(
                 f"{division.name}: {', '.join(levels)} could not be fitted alone ({error})."
             )
@@ -156,7 +157,7 @@ def _require_failures(records: Records) -> None:
         )
 
 
-def _explained(model: Model, error: FitError, records: Records) -> FitError:
+def _with_advice(model: Model, error: FitError, records: Records) -> FitError:
     advice = "Use longer records, or choose a simpler model."
     if model.covariates is not None:
         advice += " Remove or regroup a covariate that separates the failed pipes from the rest."

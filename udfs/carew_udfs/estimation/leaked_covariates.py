@@ -1,8 +1,8 @@
-"""Spots a covariate that was written after the failures, such as a score marked down for each.
+"""Detect target leakage: a covariate written after the failures, such as a score cut for each.
 
-A true risk factor raises a pipe's rate, and chance still spares many such pipes. A leaked outcome
-picks out the very pipes that failed: it explains much of what no rate could, and among the pipes
-that it marks, more have failed than any Poisson rate allows.
+A true risk factor raises a pipe's rate, yet by chance many high-risk pipes do not fail. A leaked
+outcome picks out the very pipes that failed. It explains an implausible share of the deviance, and
+more of the pipes that it marks have failed than a Poisson rate allows.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ BINS = 10
 
 @dataclass(frozen=True)
 class Suspicion:
+    """The two statistics by which one covariate is tested for leakage."""
+
     covariate: str
     deviance_explained: float  # beyond material, diameter, length and laying year
     excess_z: float  # the most by which the failed pipes of a level exceed the Poisson's
@@ -32,7 +34,9 @@ class Suspicion:
 
     @property
     def warning(self) -> str | None:
-        """Short records may leave too few failures to tell a leak from a strong risk factor."""
+        """The warning for the user, if any. A milder one covers the case in which too few failures
+        are recorded to tell leakage from a strong risk factor.
+        """
         if self.looks_leaked:
             return (
                 f"{self.covariate} looks like a leaked outcome: it marks the very pipes that "
@@ -47,7 +51,7 @@ class Suspicion:
 
 
 def suspicions(records: Records, covariates: list[str]) -> list[Suspicion]:
-    """One for each covariate that is not basic."""
+    """Compute leakage statistics for each covariate but material, diameter, length and location."""
     names = [
         name for name in covariates if name not in (*BASIC, "log_length", "length_m", "x", "y")
     ]

@@ -18,9 +18,10 @@ PRIOR_FAILURES = {BATCH: 5.0} | dict.fromkeys(GRIDS, 1.0)  # the weight of a rat
 
 
 def choose_neighbourhoods(records: Records, groups: list[str]) -> Parameters:
-    """The kinds of neighbourhood, and in each the failures of vanished pipes.
+    """Return the kinds of neighbourhood to use, and the failures that match no pipe ("vanished").
 
-    The model keeps those, so that its forecast needs no more than the pipes and their failures.
+    The model stores those failures, so that its forecast needs only the pipes and their own
+    failures.
     """
     is_placed = records.source.has("x") and records.source.has("y")
     vanished = records.source.vanished(groups)
@@ -35,6 +36,7 @@ def choose_neighbourhoods(records: Records, groups: list[str]) -> Parameters:
 
 
 def place_notes(records: Records) -> list[str]:
+    """Return notes on missing coordinates, which leave pipes without spatial features."""
     given = [axis for axis in "xy" if records.source.has(axis)]
     if len(given) < 2:
         return [f"{axis}: left out, because a place needs both x and y." for axis in given]
@@ -44,7 +46,7 @@ def place_notes(records: Records) -> list[str]:
 
 @dataclass(frozen=True)
 class Features:
-    """Columns for a set of rows, each a pipe at an origin."""
+    """The feature columns, with a row for each pipe and forecast origin (a date)."""
 
     ratios: dict[str, Floats]  # ln (failures / baseline), by subject
     others: dict[str, Floats]
@@ -53,7 +55,10 @@ class Features:
 def features(
     neighbourhoods: Parameters, records: Records, rates: Floats, pipes: Ints, origins: NDArray[Any]
 ) -> Features:
-    """`rates` are each pipe's baseline, and `origins` each row's day."""
+    """Compute each row's own and neighbourhood failure history, as known on its origin date.
+
+    `rates` are the pipes' baseline rates, and row i is the pipe `pipes[i]` on the day `origins[i]`.
+    """
     kinds = [*neighbourhoods["grids"], BATCH, *neighbourhoods["groups"]]
     members, vanished = _members(neighbourhoods, records, kinds)
     source = records.source
@@ -92,7 +97,7 @@ def features(
 
 
 def features_now(neighbourhoods: Parameters, records: Records, rates: Floats) -> Features:
-    """One row per pipe, on the day after the records."""
+    """Compute each pipe's features as of the day after the records end."""
     today = np.full(len(records), np.datetime64(records.source.records_to) + 1)
     return features(neighbourhoods, records, rates, np.arange(len(records)), today)
 

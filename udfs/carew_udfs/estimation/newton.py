@@ -14,7 +14,7 @@ Derivatives = tuple[float, Floats, Floats]  # log-likelihood, gradient, Hessian
 Objective = Callable[[Floats], Derivatives]
 Gradient = Callable[[Floats], tuple[float, Floats]]  # log-likelihood and gradient
 
-REACH = 9.0  # of a quasi-Newton search, from its start
+REACH = 9.0  # how far the quasi-Newton search may move any parameter from its start
 LONGEST_STEP = 4.0
 TOLERANCE = 1e-7
 WIDEST_ERROR = 1e3
@@ -22,6 +22,8 @@ WIDEST_ERROR = 1e3
 
 @dataclass(frozen=True)
 class Maximum:
+    """Estimates at a likelihood's maximum, with the inverse observed information as covariance."""
+
     estimates: Floats
     covariance: Floats
     log_likelihood: float
@@ -35,10 +37,10 @@ class Maximum:
 def maximise(
     objective: Objective, start: Floats, terms: list[str], most_iterations: int = 80
 ) -> Maximum:
-    """Climb from `start`, or raise FitError. The parameters should be of order 1.
+    """Maximise by Newton's method with step halving, or raise FitError.
 
-    Convergence is judged on the step, not on the gradient: a coefficient on its way to infinity
-    has a vanishing gradient but keeps taking whole steps.
+    The parameters should be of order 1. Convergence is judged on the step, not on the gradient: a
+    coefficient that diverges to infinity has a vanishing gradient but keeps taking full steps.
     """
     point = start
     current = _evaluate(objective, point)
@@ -64,15 +66,18 @@ def maximise(
             step /= 2
         else:
             break
-    loosest = np.abs(axes[:, np.argmin(np.abs(curvatures))])
+    flattest_axis = np.abs(axes[:, np.argmin(np.abs(curvatures))])
     # The intercept of a centred design drifts along with any other term, and is not the cause.
-    term = terms[int(np.argmax(loosest * [0.01 if t == "intercept" else 1 for t in terms]))]
+    term = terms[int(np.argmax(flattest_axis * [0.01 if t == "intercept" else 1 for t in terms]))]
     raise _runaway(term)
 
 
 def maximise_by_gradient(likelihood: Gradient, start: Floats, terms: list[str]) -> Maximum:
-    """For a likelihood with no Hessian of its own. A quasi-Newton search gets close, and Newton's
-    method, on differences of the gradient, finishes and judges convergence."""
+    """Maximise a likelihood that has an analytic gradient but no analytic Hessian.
+
+    L-BFGS-B gets close. Newton's method, with a finite-difference Hessian, then finishes and judges
+    convergence.
+    """
     size = max(abs(guarded(likelihood, start)[0]), 1) / 100
 
     def loss(point: Floats) -> tuple[float, Floats]:
@@ -94,7 +99,7 @@ def maximise_by_gradient(likelihood: Gradient, start: Floats, terms: list[str]) 
 
 
 def guarded(likelihood: Gradient, point: Floats) -> tuple[float, Floats]:
-    """A very low value where the likelihood overflows, so that a search turns back."""
+    """Evaluate the likelihood, giving a very low value on overflow so that a search turns back."""
     stop_if_interrupted()
     with np.errstate(all="ignore"):
         value, gradient = likelihood(point)

@@ -7,7 +7,7 @@ from carew_udfs.estimation.newton import Derivatives, Maximum, maximise
 
 
 def log_likelihood(matrix: Floats, failures: Floats, exposure: Floats, beta: Floats) -> Derivatives:
-    """Σ [n·z'β - exposure·exp(z'β)]."""
+    """Return Σ [n·z'β - exposure·exp(z'β)], with its gradient and Hessian in β."""
     value, gradient, hessian = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
     for rows in blocks(len(matrix)):
         x = matrix[rows]
@@ -20,6 +20,7 @@ def log_likelihood(matrix: Floats, failures: Floats, exposure: Floats, beta: Flo
 
 
 def maximum(matrix: Floats, failures: Floats, exposure: Floats, terms: list[str]) -> Maximum:
+    """Fit the regression, starting from the crude rate. The first column is the intercept."""
     start = np.zeros(len(terms))
     start[0] = np.log(failures.sum() / exposure.sum())
     return maximise(lambda beta: log_likelihood(matrix, failures, exposure, beta), start, terms)

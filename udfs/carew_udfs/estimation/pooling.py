@@ -10,7 +10,7 @@ OTHER = "(other)"
 def pooled_levels(
     column: Category, failures: Ints | Floats, exposure: Floats, least: float | Floats
 ) -> dict[str, str]:
-    """The group of each level that occurs.
+    """Map each level that occurs to the group in which it is fitted.
 
     A level with `least` failures is its own group. The rest form one pool; if even that has too
     few, it joins the level whose crude failure rate is nearest to its own.

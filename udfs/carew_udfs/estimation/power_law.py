@@ -34,7 +34,10 @@ class Powers:
 
 
 class PowerLaw:
-    """ln L = Σ_events [ln δ + (δ-1)·ln t + z'β] - Σ_spans (b^δ - a^δ)·exp(z'β), in (β, ln δ)."""
+    """The log-likelihood with its gradient and Hessian, as a function of (β, ln δ).
+
+    ln L = Σ_events [ln δ + (δ-1)·ln t + z'β] - Σ_spans (b^δ - a^δ)·exp(z'β)
+    """
 
     def __init__(
         self, matrix: Floats, starts: Floats, ends: Floats, event_rows: Ints, event_times: Floats

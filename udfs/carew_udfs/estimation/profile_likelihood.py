@@ -24,7 +24,7 @@ class Profile:
     covariance: Floats
 
     def deviance(self, held: int, value: float) -> float:
-        """Twice the fall in log-likelihood."""
+        """Return twice the fall in log-likelihood when parameter `held` is fixed at `value`."""
         variance, column = self.covariance[held, held], self.covariance[held]
         start = self.estimates + column / variance * (value - self.estimates[held])
         # Along these axes the others are uncorrelated, with unit variance.

@@ -1,1 +1,1 @@
-"""From any fitted model to forecasts by pipe, totals with intervals, and reasons."""
+"""Turn any fitted model into forecasts by pipe, totals with intervals, and explanations."""

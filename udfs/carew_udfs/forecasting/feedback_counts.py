@@ -14,10 +14,11 @@ NEGLIGIBLE = 1e-8
 def yearly_feedback(
     base: Floats, previous: Ints, power: float, parameters: Parameters, assumption: str | None
 ) -> Prediction:
-    """Counts are (zero-inflated) Poisson with λ = base·(1 + n)^power, after n known failures.
+    """Forecast (zero-inflated) Poisson counts with λ = base·(1 + n)^power after n failures.
 
-    The chance of each number of new failures is carried from year to year, so nothing is
-    simulated. n counts up to the most that any pipe had in the fit, and λ up to the ceiling.
+    The distribution of the number of new failures is propagated from year to year as a Markov
+    chain, so nothing is simulated. n is capped at the most that any pipe had in the fit, and λ at
+    the ceiling.
     """
     most, ceiling = parameters["most_previous"], parameters["ceiling"]
     g0 = parameters.get("zero_inflation", -np.inf)

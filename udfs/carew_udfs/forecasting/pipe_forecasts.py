@@ -38,19 +38,21 @@ class Forecast:
         return self.expected / self.records.km / self.horizon.years_in_service
 
     def quantiles(self) -> Floats:
+        """Return the 5, 50 and 95 % quantiles of each pipe's failure count."""
         if np.isnan(self.simulated_quantiles).any():
             found = count_quantiles(self.expected, self.variance).clip(1)
             return np.where(self.probability[:, None] > 1 - LEVELS, found, 0)
         return self.simulated_quantiles
 
     def chances(self) -> Floats:
-        """pipes × the horizon's tail_count: of each count from 0."""
+        """Return P(N = k) for each pipe, for k from 0 to the horizon's `tail_count` - 1."""
         if np.isnan(self.simulated_tails).any():
             counts = np.arange(self.horizon.tail_count)
             return count_chances(self.expected, self.variance, self.probability, counts)
         return -np.diff(self.simulated_tails, axis=1, prepend=1)
 
     def note_of_each(self) -> NDArray[Any]:
+        """Return each pipe's notes joined into one text, or None if it has none."""
         text = np.full(len(self.records), None, object)
         for sentence, pipes in self.notes.items():
             text[pipes] = [f"{old} {sentence}" if old else sentence for old in text[pipes]]
@@ -69,6 +71,7 @@ def each_stratum(
 
 
 def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: Horizon) -> Forecast:
+    """Forecast each pipe that is in service in the horizon, with its stratum's parameters."""
     in_service = whole.years_in_service > 0
     records, horizon = records.where(in_service), whole[in_service]
     size = len(records)

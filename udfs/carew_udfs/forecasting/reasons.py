@@ -1,8 +1,8 @@
-"""Why a pipe's forecast is what it is, in words, for any model.
+"""Explain in words why each pipe's forecast is high or low, for any model.
 
-The logarithms of the forecast rates are regressed on facts that a reader can check. The factors
-are therefore a summary of the model and not its arithmetic: for a model that ignores a fact, that
-fact's factor is 1.
+The explanation comes from a linear surrogate model: the logarithms of the forecast rates are
+regressed on facts that a reader can check. The factors therefore summarise the model and are not
+its own arithmetic. If the model ignores a fact, that fact's factor is 1.
 """
 
 from collections.abc import Callable
@@ -40,14 +40,17 @@ OWN_RECORD, SURROUNDINGS = "own record", "surroundings"
 
 
 def reasons(records: Records, pipes: Records, rates: Floats, covariates: list[str]) -> NDArray[Any]:
-    """A text for each of `pipes`, whose forecast `rates` are per km·year. `records` is everyone."""
+    """Return an explanation for each of `pipes`, whose forecast `rates` are per km·year.
+
+    `records` holds all the pipes of the network.
+    """
     if not records.failure_count.any():
         raise InputError("Reasons need the failures that the model was fitted on. Pass that table.")
     if not len(pipes):
         return np.zeros(0, object)
     known = [name for name in (*covariates, "material") if records.source.has(name)]
     choice = Choice.sorting(records, sorted(set(known)))
-    blocks = _facts(records, choice)
+    blocks = _surrogate_blocks(records, choice)
     matrix = sparse.hstack([block.matrix for block in blocks], format="csr")[pipes.pipes]
     weights = np.sqrt(pipes.km) / np.sqrt(pipes.km).sum()
     weighted = matrix.T * weights
@@ -62,7 +65,8 @@ def reasons(records: Records, pipes: Records, rates: Floats, covariates: list[st
     strength = parts * np.where(parts.sum(axis=0) >= 0, 1, -1)
     texts: list[list[str]] = [[] for _ in rates]
     facts = [
-        _fact(subject, pipes, choice, part) for subject, part in zip(subjects, parts, strict=True)
+        _describer(subject, pipes, choice, part)
+        for subject, part in zip(subjects, parts, strict=True)
     ]
     for strongest in np.argsort(-strength, axis=0, kind="stable")[:MOST_REASONS]:
         for pipe, subject in enumerate(strongest.tolist()):
@@ -72,14 +76,14 @@ def reasons(records: Records, pipes: Records, rates: Floats, covariates: list[st
     return np.array(["; ".join(text) or "close to the typical pipe" for text in texts], object)
 
 
-def _facts(records: Records, choice: Choice) -> list[Block]:
+def _surrogate_blocks(records: Records, choice: Choice) -> list[Block]:
     baseline, _ = fit_baseline(records.watched(), choice.covariates)
     neighbourhoods = choose_neighbourhoods(records, choice.groups)
     ratios = features_now(neighbourhoods, records, baseline_rates(baseline, records)).ratios
     # Only the failures count as the pipe's own record: what its baseline leads one to expect of it
     # belongs with its description.
     counts = records.failure_count
-    recent = sum_by(*_faded_failures(records), len(records))
+    recent = sum_by(*_discounted_failures(records), len(records))
     by_length = np.log(np.maximum(records.totals["length_m"], SHORTEST_M) / 100)
     own = {
         OWN: np.log1p(counts),
@@ -99,7 +103,7 @@ def _facts(records: Records, choice: Choice) -> list[Block]:
     ]
 
 
-def _faded_failures(records: Records) -> tuple[Ints, Floats]:
+def _discounted_failures(records: Records) -> tuple[Ints, Floats]:
     events = records.observed_failures
     ago = records.totals["age_at_end_years"][events["pipe_id"]] - events["age_years"]
     return events["pipe_id"], np.exp(-ago / 5)
@@ -111,8 +115,8 @@ def _subject(of_block: str) -> str:
     return COHORT if of_block == "material" else of_block
 
 
-def _fact(subject: str, pipes: Records, choice: Choice, part: Floats) -> Callable[[int], str]:
-    """How to put a subject into words, for the pipe at a position."""
+def _describer(subject: str, pipes: Records, choice: Choice, part: Floats) -> Callable[[int], str]:
+    """Return a function that describes this subject in words for the pipe at a position."""
     totals = pipes.totals
 
     def amount(pipe: int) -> str:

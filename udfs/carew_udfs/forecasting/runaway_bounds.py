@@ -1,4 +1,4 @@
-"""The bound that keeps a model whose failures breed failures from running away."""
+"""Cap the forecasts of self-exciting models, in which each failure raises the failure rate."""
 
 import numpy as np
 
@@ -8,6 +8,6 @@ NOTABLE_CHANCE = 0.01  # a pipe is flagged if a bound acts on it with more than 
 
 
 def yearly_ceiling(records: Records) -> float:
-    """Failures a year that no pipe is expected to exceed: twice the worst record, at least 2."""
+    """Return the cap on a pipe's failures a year: twice the highest observed, and at least 2."""
     years = np.maximum(records.totals["exposure_years"], 1)
     return float(2 * max(1, (records.failure_count / years).max()))

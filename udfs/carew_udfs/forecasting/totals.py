@@ -11,14 +11,16 @@ from carew_udfs.forecasting.pipe_forecasts import Forecast
 from carew_udfs.records.count_distributions import count_quantiles
 from carew_udfs.records.histories import Records, whole_years
 
-# With short records, the spread between years leans on a prior worth this many of them.
+# The coefficient of variation between years is shrunk towards a prior worth this many years.
 PRIOR_SPREAD, PRIOR_YEARS = 0.15, 2
 LEAST_YEARS_FOR_A_TREND = 6
 
 
 @dataclass(frozen=True)
 class YearVariation:
-    """What all pipes share: mild and hard years, and doubt about the level and its trend."""
+    """The uncertainty common to all pipes: variation between years, and the estimation error of the
+    network's level and trend.
+    """
 
     spread: float  # the coefficient of variation of a year's total, beyond Poisson
     middle_year: float
@@ -26,7 +28,7 @@ class YearVariation:
 
     @classmethod
     def of(cls, records: Records) -> "YearVariation":
-        """From the scatter of the recorded years' totals about a log-linear trend."""
+        """Estimate it from the overdispersion of the yearly totals about a log-linear trend."""
         lexis = records.lexis(np.zeros(len(records), np.int64))
         years, index = np.unique(lexis["year"], return_inverse=True)
         counts = sum_by(index, lexis["failure_count"], len(years))
@@ -59,7 +61,7 @@ class YearVariation:
         return cls(float(np.sqrt(variance)), middle, covariance)
 
     def relative_variance(self, years: Ints) -> float:
-        """Of the factor that the total over these years shares."""
+        """Return the variance of the common multiplier of the total over these years."""
         at = np.array([1, years.mean() - self.middle_year])
         return float(self.spread**2 / len(years) + at @ self.covariance @ at)
 
@@ -67,7 +69,7 @@ class YearVariation:
 def group_totals(
     forecast: Forecast, groups: Category, steps: slice, variation: YearVariation | None
 ) -> Columns:
-    """One row per group that has pipes, over these steps of the forecast.
+    """Return each non-empty group's expected failures and quantiles over these forecast steps.
 
     Given the years' weather and the model, pipes fail independently, so their variances add.
     """

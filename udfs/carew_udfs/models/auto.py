@@ -41,12 +41,15 @@ class Options:
 
 @dataclass(frozen=True)
 class Fold:
+    """One internal backtest: each member's log rates, and the exposure and failures that
+    followed."""
+
     log_rates: Floats  # members × pipes
     km_years: Floats
     observed: Ints
 
     def log_likelihood(self, weights: Floats) -> float:
-        """Of where the failures fell, given how many there were."""
+        """Return the multinomial log-likelihood of which pipes failed, given the total."""
         log_means = weights @ self.log_rates + np.log(self.km_years)
         return float(self.observed @ (log_means - special.logsumexp(log_means)))
 
@@ -58,7 +61,11 @@ def _fit_member(name: str, records: Records, choice: Choice) -> Parameters:
 
 
 def _log_rates(name: str, member: Parameters, records: Records) -> Floats:
-    """Per km·year. A stub gets a short pipe's rate, not the huge one that its length implies."""
+    """Return a member's log failure rates per km·year.
+
+    A very short pipe is given the rate of one `SHORTEST_M` long, not the huge one that its length
+    implies.
+    """
     if name == BOOSTED:
         return np.log(boosted.relative_rates(member, records))
     fitted = FittedModel.from_json(member)
@@ -109,7 +116,9 @@ def _usual_weights(names: list[str]) -> Floats:
 
 
 def _weights(folds: list[Fold], names: list[str]) -> Floats | None:
-    """None if the search for them gives up."""
+    """Return the blend weights that maximise the penalised backtest likelihood, or None if the
+    optimiser fails.
+    """
     prior = _usual_weights(names)
     if not folds:
         return prior
@@ -128,6 +137,7 @@ def _weights(folds: list[Fold], names: list[str]) -> Floats | None:
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
+    """Fit the member models, weight them by internal backtests, and fit the network's level."""
     choice = Choice.of(records, covariates)
     main = boosted.fit_relative(records, choice, boosted.Options(TREES, options.seed))
     notes, members = main.notes, {BOOSTED: main.parameters}
@@ -174,6 +184,7 @@ def _blended_rates(parameters: Parameters, records: Records) -> Floats:
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
+    """Forecast counts from the blended rates, scaled to the network's level and trend."""
     return boosted.levelled(parameters, _blended_rates(parameters, records), records, horizon)
 
 

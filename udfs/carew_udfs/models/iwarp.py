@@ -38,12 +38,12 @@ class Options:
     cluster_radius_m: float | None
 
 
-def _aged(ageing: str, ages: Floats) -> Floats:
+def _age_term(ageing: str, ages: Floats) -> Floats:
     return np.log(np.maximum(ages, 1e-3)) if ageing == "power" else ages
 
 
 class PipeYears:
-    """The covariates that change, made a block of rows at a time: whole, they are too large."""
+    """The time-varying covariates, computed for a block of pipe-years at a time to save memory."""
 
     def __init__(self, records: Records, parameters: Parameters) -> None:
         table = records.pipe_years
@@ -53,7 +53,7 @@ class PipeYears:
 
         def age(rows: slice) -> Floats:
             middle = table["age_from_years"][rows] + self.exposure[rows] / 2
-            return _aged(parameters["ageing"], middle)
+            return _age_term(parameters["ageing"], middle)
 
         def of_year(values: Floats) -> Callable[[slice], Floats]:
             return lambda rows: values[table["year"][rows] - years[0]]
@@ -83,8 +83,11 @@ class PipeYears:
 
 
 class Likelihood:
-    """Σ [k·ln λ - λ - ln k!], and with g0 as a last parameter, + [k = 0]·s(g0) - s(g0 - λ),
-    where s(x) = ln(1 + e^x)."""
+    """The log-likelihood of the yearly counts k, with its gradient and Hessian.
+
+    It is Σ [k·ln λ - λ - ln k!]. With zero inflation, g0 is a last parameter and each row adds [k =
+    0]·s(g0) - s(g0 - λ), where s(x) = ln(1 + e^x).
+    """
 
     def __init__(self, static: Design, rows: PipeYears, names: list[str]) -> None:
         self.static, self.rows, self.names = np.ascontiguousarray(static.matrix), rows, names
@@ -144,6 +147,7 @@ class Likelihood:
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
+    """Fit by maximum likelihood, adding any zero inflation only if the data have excess zeros."""
     years, notes = np.unique(records.pipe_years["year"]), []
     parameters: Parameters = {
         "ageing": options.ageing,
@@ -228,13 +232,14 @@ def _yearly_effect(
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
+    """Forecast yearly counts, with each new failure feeding the previous-failures covariate."""
     coefficients, ageing = parameters["coefficients"], parameters["ageing"]
     years = np.arange(horizon.years[0], horizon.years[-1] + 1)
     local = pipe_year_series(records, years, parameters["cluster_radius_m"])
     by_year, assumed = _yearly_effect(parameters, records, horizon)
     available = {AGES[ageing], PREVIOUS, *parameters["yearly"], *local}
     log_rate = _static_part(parameters, records, available)[:, None] + by_year
-    log_rate += coefficients.get(AGES[ageing], 0) * _aged(ageing, horizon.mid_ages)
+    log_rate += coefficients.get(AGES[ageing], 0) * _age_term(ageing, horizon.mid_ages)
     for name, values in local.items():
         steps = (
             np.zeros(len(horizon.years), np.int64) if name == CLUSTER else horizon.years - years[0]
@@ -256,6 +261,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
+    """Return the expected failures in each recorded pipe-year."""
     rows = PipeYears(records, parameters)
     log_rate = _static_part(parameters, records, set(rows.columns))[rows.pipes]
     for name in parameters["changing"]:

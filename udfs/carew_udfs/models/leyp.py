@@ -23,7 +23,10 @@ ALPHA = "alpha"
 
 
 class Likelihood:
-    """In (β, ln δ, ln α), with ages in units of the typical failure's."""
+    """The log-likelihood with its gradient and Hessian, as a function of (β, ln δ, ln α).
+
+    Ages are divided by the geometric mean age at failure.
+    """
 
     def __init__(self, matrix: Floats, records: Records) -> None:
         spans, events = records.observed_spans, records.observed_failures
@@ -90,6 +93,7 @@ class Likelihood:
 
 
 def fit(records: Records, covariates: list[str], options: NoOptions) -> Fit:
+    """Fit by maximum likelihood from the NHPP's estimates, keeping those if α is best at 0."""
     design = build_design(records.covariates(covariates), records.failure_count, records.km_years)
     plain, likelihood = nhpp.maximum(records, design), Likelihood(design.matrix, records)
     start = np.append(plain.estimates, np.log(1e-3))
@@ -130,7 +134,11 @@ def _log_d(pipes: Ints, log_growth: Floats, size: int) -> Floats:
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
-    """Negative binomial, with r = 1/α + m and mean r·[μ(d) - μ(c)] / D."""
+    """Forecast negative binomial counts, given each pipe's m recorded failures.
+
+    Between ages c and d, the size is r = 1/α + m and the mean is r·[μ(d) - μ(c)] / D, up to the
+    yearly ceiling.
+    """
     alpha = parameters[ALPHA]
     if alpha == 0:
         return nhpp.forecast(parameters, records, horizon)

@@ -11,7 +11,7 @@ from carew_udfs.records.histories import Horizon, Records
 
 
 def maximum(records: Records, design: Design) -> Maximum:
-    """The estimates of (β, ln δ). The intercept of β is ln λ."""
+    """Return the maximum-likelihood estimates of (β, ln δ). The intercept of β is ln λ."""
     spans, events = records.observed_spans, records.observed_failures
     one_span_each = len(spans["pipe_id"]) == len(records)
     likelihood = PowerLaw(
@@ -25,6 +25,7 @@ def maximum(records: Records, design: Design) -> Maximum:
 
 
 def fit(records: Records, covariates: list[str], options: NoOptions) -> Fit:
+    """Fit the coefficients β and the shape δ by maximum likelihood."""
     design = build_design(records.covariates(covariates), records.failure_count, records.km_years)
     found = maximum(records, design)
     shape = Term.positive(SHAPE, found.estimates[-1], found.errors[-1], test=True)
@@ -50,12 +51,13 @@ def intensity(parameters: Parameters, records: Records, ages: Floats) -> Floats:
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
-    """Integrated intensity: λ·(b^δ - a^δ)·exp(z'β)."""
+    """Forecast Poisson counts whose mean from age a to b is λ·(b^δ - a^δ)·exp(z'β)."""
     growth = np.diff(horizon.ages ** parameters[SHAPE], axis=1)
     return Prediction.poisson(scale(parameters, records)[:, None] * growth)
 
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
+    """Return the expected failures in each recorded pipe-year."""
     years, shape = records.pipe_years, float(parameters[SHAPE])
     start = years["age_from_years"]
     growth: Floats = (start + years["exposure_years"]) ** shape - start**shape

@@ -1,4 +1,4 @@
-"""What a failure model provides. Strata, checks and the model row are shared."""
+"""Define the interface of a failure model. Strata, checks and storage are common to all models."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ Z_95 = 1.959963984540054
 
 @dataclass(frozen=True)
 class Term:
-    """One row of `coefficients`."""
+    """One estimated parameter with its inference, which becomes a row of `coefficients`."""
 
     term: str
     estimate: float
@@ -76,7 +76,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Prediction:
-    """The failures to come on each pipe."""
+    """The predicted distribution of each pipe's future failure count."""
 
     expected: Floats  # pipes × steps
     probability: Floats  # of at least one failure in the whole period
@@ -93,6 +93,7 @@ class Prediction:
 
     @classmethod
     def negative_binomial(cls, expected: Floats, spread: float) -> "Prediction":
+        """Return counts whose total over the period has the variance mean + spread·mean²."""
         total = expected.sum(axis=1)
         return cls(expected, chance_of_any(total, spread), total + spread * total**2)
 

@@ -17,8 +17,11 @@ def count_distribution(mean: Floats, variance: Floats) -> stats.rv_discrete:
 
 
 def count_chances(mean: Floats, variance: Floats, probability: Floats, counts: Ints) -> Floats:
-    """rows × counts: the negative binomial, where it has this `probability` of a failure. Elsewhere
-    the first failure has that probability, and the further ones are negative binomial."""
+    """Return P(N = k) as rows × counts, given the mean, variance and P(N > 0) of each row.
+
+    The distribution is negative binomial if that reproduces `probability`. Otherwise it is a hurdle
+    model: the first failure has that probability, and the further ones are negative binomial.
+    """
     mean, variance, any_at_all = mean[:, None], variance[:, None], probability[:, None]
     plain = count_distribution(mean, variance)
     given_one = mean / np.maximum(any_at_all, 1e-300)
@@ -34,7 +37,7 @@ def _size_and_excess(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return mean / excess, excess
 
 
-def _counted_up(mean: Floats, variance: Floats, level: float) -> Floats:
+def _quantile_by_summation(mean: Floats, variance: Floats, level: float) -> Floats:
     """A quantile by adding up the chances from 0, which for small means is far quicker."""
     size, excess = _size_and_excess(mean, variance)
     chance = np.exp(-size * np.log1p(excess))
@@ -51,7 +54,7 @@ def _counted_up(mean: Floats, variance: Floats, level: float) -> Floats:
 
 
 def count_quantiles(mean: Floats, variance: Floats) -> Floats:
-    """rows × 3: the 5, 50 and 95 % points."""
+    """Return the 5, 50 and 95 % quantiles of negative binomial counts, as rows × 3."""
     quantiles = np.zeros((len(mean), len(LEVELS)))
     for column, level in enumerate(LEVELS):
         # P(N > 0) is at most the mean, so most pipes need no search.
@@ -59,18 +62,20 @@ def count_quantiles(mean: Floats, variance: Floats) -> Floats:
         large = rows[mean[rows] > 20]
         quantiles[large, column] = count_distribution(mean[large], variance[large]).ppf(level)
         small = rows[mean[rows] <= 20]
-        quantiles[small, column] = _counted_up(mean[small], variance[small], level)
+        quantiles[small, column] = _quantile_by_summation(mean[small], variance[small], level)
     return quantiles
 
 
 def chance_of_any(mean: Floats, spread: float) -> Floats:
-    """For a negative binomial count whose variance is mean + spread·mean²."""
+    """Return P(N > 0) for a negative binomial count whose variance is mean + spread·mean²."""
     spread = max(spread, 1e-9)
     return -np.expm1(-np.log1p(spread * mean) / spread)
 
 
 def spread_matching(means: Floats, failed: int) -> float:
-    """The spread, from 0 to 100, at which so many of these counts are expected to be above 0."""
+    """Return the overdispersion, from 0 to 100, at which the expected number of non-zero counts
+    equals `failed`. The counts are negative binomial with these means.
+    """
 
     def excess(spread: float) -> float:
         return float(chance_of_any(means, spread).sum() - failed)
@@ -83,7 +88,7 @@ def spread_matching(means: Floats, failed: int) -> float:
 
 
 def variance_matching(mean: Floats, probability: Floats) -> Floats:
-    """That of the negative binomial with this mean and this chance of at least one failure.
+    """Return the variance of the negative binomial that has this mean and this P(N > 0).
 
     With x = variance / mean - 1, it has -ln P(0) / mean = ln(1 + x) / x.
     """

@@ -27,7 +27,7 @@ class Source(Protocol):
         """Set tables that some views read, such as the category of each pipe."""
 
     def vanished(self, groups: list[str]) -> Columns:
-        """The failures that no pipe accounts for: `day` (from 1970), `x`, `y` and these columns."""
+        """Return the failures that match no pipe: `day` (from 1970), `x`, `y` and `groups`."""
 
     def covariate_names(self) -> list[str]:
         """The columns of the pipes table that could be covariates."""
@@ -44,7 +44,8 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Records:
-    """Some of a source's pipes, such as one stratum, renumbered from 0."""
+    """The observed histories of a subset of a source's pipes, such as a stratum, numbered from
+    0."""
 
     source: Source
     pipes: Ints
@@ -63,6 +64,7 @@ class Records:
         return self.where(self.totals["exposure_years"] > 0)
 
     def until(self, records_to: date) -> "Records":
+        """Return the same pipes, with everything recorded after `records_to` hidden."""
         return replace(self, source=self.source.until(records_to))
 
     def everyone(self) -> "Records":
@@ -70,7 +72,7 @@ class Records:
         return replace(self, pipes=np.arange(self.source_count))
 
     def replacing(self, **covariates: Covariate) -> "Records":
-        """With other values for these covariates, given for all the source's pipes."""
+        """Return a copy with other values of these covariates, given for all the source's pipes."""
         return replace(self, replaced=self.replaced | {n.lower(): v for n, v in covariates.items()})
 
     def table(self, name: str, **inputs: Columns) -> Columns:
@@ -83,7 +85,10 @@ class Records:
         return self._tables[name]
 
     def lexis(self, category: Ints) -> Columns:
-        """The Lexis table of each category, where `category` numbers these pipes."""
+        """Return exposure and failures by category, age and year (the Lexis table).
+
+        `category` gives each of these pipes its category's number.
+        """
         return self.table(
             "category_lexis", pipe_categories={"pipe_id": self.pipes, "category": category}
         )
@@ -110,7 +115,7 @@ class Records:
 
     @property
     def observed_spans(self) -> Columns:
-        """One row per unbroken period in which a pipe was watched, with its ages at both ends."""
+        """One row per unbroken period of observation of a pipe, with its ages at both ends."""
         return self.table("observed_spans")
 
     @property
@@ -120,7 +125,7 @@ class Records:
 
     @property
     def inter_arrivals(self) -> Columns:
-        """One row per wait for a failure, censored or not."""
+        """One row per inter-arrival time (the wait for a failure), censored or not."""
         return self.table("inter_arrivals")
 
     @property

@@ -13,17 +13,20 @@ ALL = "all"
 
 @dataclass(frozen=True)
 class Strata:
+    """A rule that divides pipes into strata, each of which is fitted separately."""
+
     column: str | None = None
     laying_periods: tuple[int, ...] = ()  # the years in which a new period starts
 
     @property
     def name(self) -> str:
-        """Empty if the pipes are not divided."""
+        """The rule's name in messages, which is empty if the pipes are not divided."""
         return " and ".join(
             filter(None, [self.column, "laying period" * bool(self.laying_periods)])
         )
 
     def of(self, records: Records) -> Category:
+        """Return each pipe's stratum."""
         levels = Category(np.zeros(len(records), np.int64), (ALL,))
         if self.column is not None:
             levels = records.category(self.column)

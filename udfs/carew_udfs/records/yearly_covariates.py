@@ -24,7 +24,7 @@ def yearly_series(records: Records, years: Ints) -> dict[str, Floats]:
 def pipe_year_series(
     records: Records, years: Ints, cluster_radius_m: float | None
 ) -> dict[str, Floats]:
-    """Each series as pipes × years, for consecutive `years`."""
+    """Return the covariates that vary by pipe and year, each as pipes × consecutive `years`."""
     wanted = {"year": years}
     series: dict[str, Floats] = {}
     protections = [name for column, name in PROTECTION.items() if records.source.has(column)]
@@ -52,7 +52,7 @@ def pipe_year_series(
 
 
 def _dense(table: Columns, name: str, size: int, years: Ints) -> Floats:
-    """A row that is absent means 0."""
+    """Return a column as a pipes × years array, with 0 where the table has no row."""
     values = np.zeros((size, len(years)))
     rows = (table["year"] >= years[0]) & (table["year"] <= years[-1])
     values[table["pipe_id"][rows], table["year"][rows] - years[0]] = table[name][rows]

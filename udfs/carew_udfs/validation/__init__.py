@@ -1,1 +1,1 @@
-"""How good a forecast is."""
+"""Measure how well forecasts rank pipes and agree with the failures that were observed."""

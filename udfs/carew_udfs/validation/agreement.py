@@ -8,15 +8,20 @@ from carew_udfs.validation.ranking import CaptureCurve, mean_ranks
 
 
 def r_squared(group: Ints, predicted: Floats, observed: Floats) -> float | None:
-    """1 - Σ (K - Λ)² / Σ (K - K̄)², on the totals of each group: pipes for pR², years for tR²."""
+    """Return R² = 1 - Σ (K - Λ)² / Σ (K - K̄)², for observed and predicted group totals K and Λ.
+
+    The groups are pipes for pR² and years for tR². The result is None if K does not vary.
+    """
     size = int(group.max()) + 1
     totals, means = sum_by(group, observed, size), sum_by(group, predicted, size)
     return float(1 - np.mean((totals - means) ** 2) / totals.var()) if totals.var() > 0 else None
 
 
 def ranking_test(predicted: Floats, observed: Floats, at_least: int) -> dict[str, float | None]:
-    """Of the n pipes with at least so many failures, how many are among the n ranked highest, and
-    the chance of finding as many by drawing n at random."""
+    """Count how many of the n pipes with `at_least` failures are among the n ranked highest.
+
+    The p-value is hypergeometric: the chance of finding as many by drawing n pipes at random.
+    """
     is_member = observed >= at_least
     size, members = len(observed), int(is_member.sum())
     found, p_value = 0, None
@@ -29,7 +34,10 @@ def ranking_test(predicted: Floats, observed: Floats, at_least: int) -> dict[str
 
 
 def risk_quantiles(predicted: Floats, observed: Floats, quantiles: int) -> Columns:
-    """Classes of nearly equal numbers of pipes, the riskiest first. Tied pipes stay together."""
+    """Compare predicted and observed totals in quantile classes of risk, the riskiest first.
+
+    Tied pipes stay together, and each class has a two-sided Poisson p-value.
+    """
     position = (mean_ranks(-predicted) - 0.5) / len(predicted)
     used, group = np.unique((position * quantiles).astype(np.int64), return_inverse=True)
     means, totals = (sum_by(group, values, len(used)) for values in (predicted, observed))

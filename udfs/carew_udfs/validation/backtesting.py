@@ -1,4 +1,4 @@
-"""Forecasts made from the earlier records, set beside the failures that followed."""
+"""Backtest forecasts: make them from earlier records, and score them on the later failures."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,14 +31,14 @@ class Ranking:
 
 @dataclass(frozen=True)
 class Trial:
-    """The pipes that were in service when training ended and were watched afterwards."""
+    """One split in time, of the pipes in service when training ended and observed afterwards."""
 
     training: Records
     test: Records
 
     @classmethod
     def of(cls, training: Records, test: Records) -> "Trial":
-        """Both arguments hold the same pipes."""
+        """Build a trial from two periods' records of the same pipes. The test needs a failure."""
         keep = (training.totals["age_at_end_years"] > 0) & (test.totals["exposure_years"] > 0)
         if not test.failure_count[keep].any():
             raise InputError(
@@ -58,6 +58,7 @@ class Trial:
         return Ranking(name, rates, predicted, predicted + spread * predicted**2, growth)
 
     def ranking_by(self, name: str, forecast: Forecast) -> Ranking:
+        """Convert a model's forecast to predicted counts over each pipe's test exposure."""
         rows = np.searchsorted(forecast.records.pipes, self.training.pipes)
         mean, horizon = np.maximum(forecast.expected[rows], 1e-150), forecast.horizon[rows]
         spread = np.maximum(forecast.variance[rows] - mean, 0) / mean**2
@@ -67,7 +68,10 @@ class Trial:
 
     @cached_property
     def rules(self) -> list[Ranking]:
-        """What a utility does without a model. Both expect the records' mean count each year."""
+        """The two rankings that a utility can make without a model: by past failures and by age.
+
+        Both predict the training records' mean number of failures each year.
+        """
         km, totals = self.training.km, self.training.totals
         # A pipe that was there before its own records began may have shorter ones than the rest.
         exposure = totals["exposure_years"]
@@ -82,7 +86,7 @@ class Trial:
         ]
 
     def by_year(self, ranking: Ranking) -> Columns:
-        """One row per pipe and calendar year of the test."""
+        """Return the predicted and observed failures of each pipe in each year of the test."""
         years = self.test.pipe_years
         pipes: Ints = years["pipe_id"]
         middle = years["age_from_years"] + years["exposure_years"] / 2
@@ -97,6 +101,7 @@ class Trial:
         }
 
     def capture(self, ranking: Ranking) -> CaptureCurve:
+        """Return the share of failures captured against the share of length, for this ranking."""
         return CaptureCurve.of(ranking.rate_per_km_year, self.test.km, self.observed)
 
     def curves(self, ranking: Ranking) -> dict[str, list[float]]:
@@ -110,6 +115,7 @@ class Trial:
         }
 
     def area_difference(self, first: Ranking, second: Ranking, seed: int) -> Difference:
+        """Return the first capture area minus the second, with a bootstrap interval."""
         ours, theirs = (self.capture(ranking).credit(None) for ranking in (first, second))
         return difference(ours, theirs, self.observed, seed)
 
@@ -119,7 +125,7 @@ class Trial:
         return YearVariation.of(self.training).relative_variance(years)
 
     def scores(self, ranking: Ranking, seed: int) -> dict[str, Any]:
-        """With the ranking's gain in area over the past-failures rule."""
+        """Return a ranking's scores, including its gain in area over the past-failures rule."""
         curve, total = self.capture(ranking), ranking.predicted.sum(keepdims=True)
         gain = self.area_difference(ranking, self.rules[0], seed)
         variance = ranking.variance.sum() + self._shared_variance * total**2

@@ -19,10 +19,11 @@ class Difference:
 
 
 def difference(first: Floats, second: Floats, observed: Floats, seed: int) -> Difference:
-    """The difference in mean credit per failure, with its 95 % interval and two-sided p-value.
+    """Return the difference of two scores, with a 95 % bootstrap interval and two-sided p-value.
 
-    The network and the rankings are given; chance decides which pipes fail. So the pipes that
-    failed are resampled, each with all its failures.
+    `first` and `second` hold each pipe's credit per failure (`CaptureCurve.credit`), and a score is
+    the mean credit of the failures. The network and the rankings are fixed, and chance decides
+    which pipes fail, so the failed pipes are resampled, each with all its failures.
     """
     failed = observed > 0
     counts = observed[failed]

@@ -12,7 +12,7 @@ from carew_udfs.errors import InputError
 
 
 def tie_groups(scores: Floats) -> Ints:
-    """0 for the highest score, 1 for the next, and so on.
+    """Return dense ranks: 0 for the highest score, 1 for the next, and so on.
 
     Scores that differ only by rounding are tied: a category's rate times a length, divided by
     that length again, is not quite the same number for every pipe.
@@ -23,7 +23,7 @@ def tie_groups(scores: Floats) -> Ints:
 
 
 def mean_ranks(scores: Floats) -> Floats:
-    """1 for the lowest score; ties take their mean rank."""
+    """Return ranks from 1 for the lowest score, with ties given their mean rank."""
     group = tie_groups(-scores)
     sizes = np.bincount(group)
     ranks: Floats = (np.cumsum(sizes) - (sizes - 1) / 2)[group]
@@ -31,9 +31,10 @@ def mean_ranks(scores: Floats) -> Floats:
 
 
 def permutation_test(credit: Floats, observed: Floats) -> tuple[float, float]:
-    """The standard deviation of Σ R·N if failures fell on pipes by chance, and the one-sided p.
+    """Return the null standard deviation of Σ R·N, and its one-sided normal p-value.
 
-    Under permutation, Var(Σ R·N) = Σ(R - R̄)²·Σ(N - N̄)² / (c - 1).
+    R is a pipe's `credit`, such as its rank, and N its observed failures. Under random permutation
+    of c pipes, Var(Σ R·N) = Σ(R - R̄)²·Σ(N - N̄)² / (c - 1).
     """
     count = len(credit)
     std = float(np.sqrt(count**2 * credit.var() * observed.var() / max(count - 1, 1)))
@@ -46,13 +47,15 @@ def _upper_tail(excess: float, std: float) -> float:
 
 @dataclass(frozen=True)
 class Mark:
+    """The mark index, from 0 for the worst ranking to 1 for the best, with its permutation test."""
+
     mark_index: float
     null_std_dev: float
     p_value: float
 
 
 def mark_range(observed: Floats) -> tuple[float, float]:
-    """The least and the most that Σ R·N can be."""
+    """Return the least and the most that Σ rank·failures can be, over all rankings."""
     if observed.min() == observed.max():
         raise InputError(
             "Every pipe has the same number of observed failures, so no ranking is better than "
@@ -62,7 +65,10 @@ def mark_range(observed: Floats) -> tuple[float, float]:
 
 
 def mark(predicted: Floats, observed: Floats) -> Mark:
-    """(Σ R·N - least) / (most - least), where R is the rank of a pipe's predicted failures."""
+    """Return the mark index (Σ R·N - least) / (most - least), with its permutation test.
+
+    R is the rank of a pipe's predicted failures, and N its observed failures.
+    """
     least, most = mark_range(observed)
     ranks = mean_ranks(predicted)
     std, p_value = permutation_test(ranks, observed)
@@ -71,7 +77,7 @@ def mark(predicted: Floats, observed: Floats) -> Mark:
 
 @dataclass(frozen=True)
 class CaptureCurve:
-    """The share of failures against the share of weight (pipes, or length), from the top down.
+    """The cumulative share of failures against that of weight (pipes or length), riskiest first.
 
     Among tied pipes, failures are spread evenly.
     """
@@ -97,6 +103,7 @@ class CaptureCurve:
         return cls(groups, weights, observed.astype(np.float64), *shares)
 
     def at(self, share: float) -> float:
+        """Return the share of failures in the top `share` of the weight."""
         return float(np.interp(share, self.top_share, self.failure_share))
 
     @property
@@ -104,6 +111,7 @@ class CaptureCurve:
         return float(np.trapezoid(self.failure_share, self.top_share))
 
     def top_share_holding(self, failure_share: float) -> float:
+        """Return the smallest top share of the weight that holds this share of the failures."""
         end = int(np.searchsorted(self.failure_share, failure_share))
         segment = slice(end - 1, end + 1)
         return float(np.interp(failure_share, self.failure_share[segment], self.top_share[segment]))
@@ -116,7 +124,11 @@ class CaptureCurve:
         return np.clip((share - start) / np.maximum(end - start, 1e-300), 0, 1)[self.groups]
 
     def p_value(self, share: float | None) -> float:
-        """One-sided, against each failing pipe lying anywhere along the ranked weight."""
+        """Return the one-sided p-value of the curve at `share`, or with None of its area.
+
+        The null hypothesis is that each failed pipe lies uniformly at random along the ranked
+        weight.
+        """
         credit = self.credit(share)
         centred = credit - np.average(credit, weights=self.weights)
         variance = np.average(centred**2, weights=self.weights) * (self.observed @ self.observed)

@@ -32,7 +32,10 @@ def _subjects(fitted: FittedModel) -> set[str | None]:
 
 
 def effect_kept(covariate: str, intact: FittedModel, spoilt: FittedModel) -> float | None:
-    """The covariate's spoilt coefficients as a share of its intact ones, by least squares."""
+    """Return the share of a covariate's effect that survives when its values are corrupted.
+
+    It is the least-squares slope, through 0, of the `spoilt` coefficients on the `intact` ones.
+    """
     before, after = (
         {
             (stratum, term.part, term.term): term.estimate

@@ -6,7 +6,7 @@
 
 A row is a pipe at the start of a recorded year, with its features as they stood then. Its outcome
 is its failures in the five years from then. Each year's total is taken as given, so the stages
-learn only where failures fall. How many there will be is the level's business.
+learn only where failures fall. `network_level` estimates how many there will be.
 """
 
 from dataclasses import dataclass, replace
@@ -56,7 +56,11 @@ class Options:
 
 @dataclass(frozen=True)
 class Rows:
-    """A sample of pipe-years: all that failed, and of the rest the likelier ones more often."""
+    """The training sample of pipe-years, with inverse-probability weights.
+
+    Rows with a failure are kept and the others sampled by their expected failures, before all are
+    thinned to at most about `MOST_ROWS`.
+    """
 
     pipes: Ints
     origins: NDArray[Any]
@@ -122,12 +126,13 @@ def _tree_inputs(
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
+    """Fit the pipes' relative rates, and then the network's level and trend."""
     relative = fit_relative(records, Choice.of(records, covariates), options)
     return with_level(relative, records, relative_rates(relative.parameters, records))
 
 
 def fit_relative(records: Records, choice: Choice, options: Options) -> Fit:
-    """The three stages, without the level."""
+    """Fit the three stages, which give failure rates up to a common factor."""
     baseline, terms = fit_baseline(records, choice.covariates)
     rates, notes = baseline_rates(baseline, records), list(choice.notes)
     neighbourhoods = choose_neighbourhoods(records, choice.groups)
@@ -174,7 +179,7 @@ def fit_relative(records: Records, choice: Choice, options: Options) -> Fit:
 
 
 def relative_rates(parameters: Parameters, wanted: Records) -> Floats:
-    """Failures per km·year, up to the factor that the level sets."""
+    """Return each pipe's failures per km·year, up to the factor that the network's level sets."""
     records = wanted.everyone()  # pipes that have been removed still tell of their neighbourhood
     rates = baseline_rates(parameters["baseline"], records)
     found = features_now(parameters["neighbourhoods"], records, rates)
@@ -189,6 +194,7 @@ def relative_rates(parameters: Parameters, wanted: Records) -> Floats:
 
 
 def with_level(relative: Fit, records: Records, rates: Floats) -> Fit:
+    """Add the network's fitted level and trend to a fit of relative rates."""
     level = fit_level(records, rates)
     terms = [Term("level", level["level"]), Term("trend_per_year", level["trend"])]
     return replace(relative, parameters=relative.parameters | level, terms=relative.terms + terms)
@@ -197,7 +203,7 @@ def with_level(relative: Fit, records: Records, rates: Floats) -> Fit:
 def levelled(
     parameters: Parameters, rates: Floats, records: Records, horizon: Horizon
 ) -> Prediction:
-    """Relative rates become negative binomial counts, on the network's level and trend."""
+    """Scale relative rates by the network's level and trend, giving negative binomial counts."""
     path = level_path(parameters, horizon.mid_ages - horizon.origins[:, None])
     expected = (rates * records.km)[:, None] * horizon.durations * path
     return Prediction.negative_binomial(expected, parameters["spread"])

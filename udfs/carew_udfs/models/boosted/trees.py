@@ -36,7 +36,10 @@ def grow_trees(
     seed: int,
     notes: list[str],
 ) -> str | None:
-    """The trees as text, or None with a word in `notes` on why there are none."""
+    """Train LightGBM with ln(means) as the offset, and return the model as text.
+
+    Returns None if no trees are wanted, or if they cannot be trained, which `notes` then explains.
+    """
     if trees == 0:
         return None
     if weights @ counts < LEAST_FAILURES:
@@ -56,7 +59,7 @@ def grow_trees(
 
 
 def tree_effects(trees: str, inputs: Floats) -> Floats:
-    """The logarithm of the factor on each row's mean."""
+    """Return the trees' correction to the logarithm of each row's mean."""
     import lightgbm
 
     return np.asarray(lightgbm.Booster(model_str=trees).predict(inputs, raw_score=True))

@@ -27,6 +27,7 @@ class Options:
 
 
 def names_of(variant: str) -> list[str]:
+    """Return the names of a variant's free parameters."""
     return [name for name in dict.fromkeys(VARIANTS[variant]) if name]
 
 
@@ -38,7 +39,7 @@ def _ties(variant: str) -> Floats:
 
 
 def likelihood(records: Records, variant: str) -> Gradient:
-    """As a function of the logarithms of the variant's parameters."""
+    """Return the log-likelihood and its gradient, as a function of the log parameters."""
     _, spans = Spans.of(records)
     first, index = spans.distinct()
     distinct, counts, ties = spans[first], sum_by(index, None, len(first)), _ties(variant)
@@ -51,6 +52,7 @@ def likelihood(records: Records, variant: str) -> Gradient:
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
+    """Fit the variant's rates and shapes by maximum likelihood. The model takes no covariates."""
     names, failed = names_of(options.variant), records.failure_count > 0
     years = records.totals["exposure_years"]
     later = ((records.failure_count[failed] - 1).sum() + 1) / (years[failed].sum() / 2)

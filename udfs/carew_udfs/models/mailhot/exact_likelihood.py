@@ -37,7 +37,10 @@ class Log:
         return Log(self.value + other.value, slopes)
 
     def integral(self, length: Floats) -> "Log":
-        """Over the last axis, which holds the quadrature nodes of an interval of this length."""
+        """Integrate the probability over an interval of this length, staying in logarithms.
+
+        The last axis holds the values at the quadrature nodes.
+        """
         top = self.value.max(axis=-1, keepdims=True)
         mass = np.exp(self.value - top) * WEIGHTS
         total = mass.sum(axis=-1)
@@ -46,7 +49,10 @@ class Log:
 
 
 def weibull(theta: Floats, rate: int, wait: Floats, ended: NDArray[Any] | float) -> Log:
-    """A wait's density if it `ended` in a break, else its survival. The shape follows `rate`."""
+    """Return the Weibull log density of a wait that `ended` in a break, else its log survival.
+
+    `rate` is the position of ln κ in θ, and ln p is at the next position.
+    """
     shape, log_wait = np.exp(theta[rate + 1]), np.log(np.maximum(wait, INSTANT))
     z = np.minimum(shape * (theta[rate] + log_wait), 100)
     hazard = np.where(wait > 0, np.exp(z), 0)
@@ -55,6 +61,7 @@ def weibull(theta: Floats, rate: int, wait: Floats, ended: NDArray[Any] | float)
 
 
 def exponential(theta: Floats, rate: int, time: Floats, breaks: NDArray[Any] | float) -> Log:
+    """Return the log-likelihood of `breaks` in `time`, at the constant rate exp(θ[rate])."""
     hazard = np.exp(theta[rate]) * time
     return Log(breaks * theta[rate] - hazard, {rate: breaks - hazard})
 
@@ -70,7 +77,7 @@ class Spans:
 
     @classmethod
     def of(cls, records: Records) -> tuple[Ints, Self]:
-        """Each stretch of records, and its pipe."""
+        """Return the pipe of each unbroken period of observation, and those periods."""
         spans, events = records.observed_spans, records.observed_failures
         pipes, start = spans["pipe_id"], spans["age_from_years"]
         # Complex numbers sort by their real part first: by pipe, then by age.
@@ -84,12 +91,14 @@ class Spans:
 
     @classmethod
     def unbroken(cls, start: Floats, end: Floats) -> Self:
+        """Return spans in which no break occurred."""
         return cls(start, end, np.zeros(len(start), np.int64), np.full((len(start), 3), np.inf))
 
     def __getitem__(self, rows: Ints | slice) -> Self:
         return type(self)(self.start[rows], self.end[rows], self.breaks[rows], self.ages[rows])
 
     def distinct(self, *others: NDArray[Any]) -> tuple[Ints, Ints]:
+        """Return the first of each set of identical spans, and the set of each span."""
         keys = [self.start, self.end, self.breaks, *self.ages.T, *others]
         return distinct_rows(keys, len(self.start))
 
@@ -124,6 +133,7 @@ class Terms:
         return Log(value, dict(zip(keys, slopes, strict=True)))
 
     def of(self, spans: Spans) -> list[Log]:
+        """Return the log-likelihood terms for 0, 1, 2, and 3 or more breaks before each span."""
         theta, n, start, end = self.theta, spans.breaks, spans.start, spans.end
         t1, t2, t3 = np.minimum(spans.ages, end[:, None]).T
         one, two, three = (n > 0) * 1.0, (n > 1) * 1.0, (n > 2) * 1.0
@@ -154,7 +164,7 @@ class Terms:
 def log_likelihood(
     theta: Floats, is_second_weibull: bool, spans: Spans, counts: Floats
 ) -> tuple[float, Floats]:
-    """The value and the gradient, for `counts` pipes with each of these spans."""
+    """Return the log-likelihood and its gradient, for `counts` pipes with each of these spans."""
     terms, value, gradient = Terms(theta, is_second_weibull), 0.0, np.zeros(len(theta))
     for rows in blocks(len(counts), 1024 if is_second_weibull else 16_384):
         logs = terms.of(spans[rows])

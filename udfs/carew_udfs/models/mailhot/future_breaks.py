@@ -28,13 +28,13 @@ def _latest_spans(terms: Terms, records: Records, now: Floats) -> tuple[Spans, F
     for number in np.unique(turn[~is_latest]):
         due = np.flatnonzero((turn == number) & ~is_latest)
         for rows in (due[block] for block in blocks(len(due), 2048)):
-            evidence[pipes[rows]] = _carried(
+            evidence[pipes[rows]] = _carry_across_gap(
                 terms, spans[rows], evidence[pipes[rows]], resumes[rows]
             )
     return latest, evidence
 
 
-def _carried(terms: Terms, spans: Spans, evidence: Floats, resumes: Floats) -> Floats:
+def _carry_across_gap(terms: Terms, spans: Spans, evidence: Floats, resumes: Floats) -> Floats:
     """The evidence on the number of breaks so far, carried through a span and the gap after it."""
 
     def logs(of: Spans) -> Floats:
@@ -76,9 +76,11 @@ def _moments_after_a_break(theta: Floats, times: Floats) -> dict[int, Floats]:
 
 
 def predict(terms: Terms, records: Records, horizon: Horizon) -> Prediction:
-    """Given the record, the next break comes later than x with the chance L(Ta + x) / L(Ta).
+    """Forecast each pipe's breaks, conditional on its record.
 
-    Each term of L also says which order that break will have, and so what follows it.
+    The next break comes later than x with the probability L(Ta + x) / L(Ta), where L is the
+    likelihood of the record extended without a break. Each term of L also says which order that
+    break will have, and so what follows it.
     """
     elapsed = horizon.ages - horizon.ages[:, :1]
     cells = max(24, int(np.ceil(CELLS_PER_YEAR * len(horizon.years))))

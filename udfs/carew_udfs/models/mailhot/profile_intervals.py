@@ -13,7 +13,10 @@ from carew_udfs.records.histories import Records
 
 
 def profile_intervals(own: Parameters, records: Records) -> list[dict[str, Any]]:
-    """A row for each parameter of one stratum. A shape also has the test that it is 1."""
+    """Return each parameter's 95 % profile-likelihood interval, for one stratum.
+
+    A Weibull shape also gets the likelihood-ratio test that it is 1.
+    """
     rows = []
     estimates, covariance = np.array(own["log_estimates"]), np.array(own["covariance"])
     profile = Profile(likelihood(records, own["variant"]), estimates, covariance)

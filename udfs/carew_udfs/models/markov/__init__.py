@@ -38,7 +38,7 @@ class Options:
 
     @property
     def names(self) -> list[str]:
-        """The curve's parameters."""
+        """The names of the ageing curve's parameters in this variant."""
         found = re.fullmatch(r"(?:MCG_)?(W|W2|N|\d\d?)E", self.variant.upper())
         if not found:
             raise InputError(
@@ -62,6 +62,11 @@ def _columns(codings: dict[str, Coding], terms: list[str], records: Records) -> 
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
+    """Fit the ageing curve by weighted least squares from several starts, with sandwich errors.
+
+    The rate ratios come from a Poisson regression, and are refitted with the curve if the options
+    ask.
+    """
     # Ratios are adjusted for age, or an old material's age would count twice.
     regression = poisson.fit(
         records,
@@ -152,7 +157,7 @@ def fit(records: Records, covariates: list[str], options: Options) -> Fit:
 
 
 def _starts(names: list[str], level: float, typical_age: float) -> list[Floats]:
-    """Ageing that is early, timely or late. The sum of squares has several minima."""
+    """Return starting points from fast to slow ageing, as the sum of squares has local minima."""
     starts = []
     for pace, shape in ((4, 1), (1, 2), (0.4, 3), (0.1, 1)):
         later = level * (1 + 1 / pace) * np.geomspace(0.5, 1, len(names))
@@ -162,7 +167,7 @@ def _starts(names: list[str], level: float, typical_age: float) -> list[Floats]:
 
 
 def _sandwich_errors(jacobian: Floats, by_group: sparse.csr_array, poisson: Floats) -> Floats:
-    """From the scatter of the groups' residuals, but no less than Poisson counts would give."""
+    """Return cluster-robust standard errors, but no smaller than Poisson counts would give."""
     bread = np.linalg.inv(jacobian.T @ jacobian + 1e-14 * np.eye(jacobian.shape[1]))
     influence = bread @ jacobian.T
     errors = np.sqrt(np.maximum(((influence @ by_group) ** 2).sum(axis=1), influence**2 @ poisson))
@@ -170,6 +175,7 @@ def _sandwich_errors(jacobian: Floats, by_group: sparse.csr_array, poisson: Floa
 
 
 def curve_of(parameters: Parameters) -> Curve:
+    """Rebuild the ageing curve from a fit's stored parameters."""
     values = np.array(parameters["values"])
     return Curve(parameters["is_weibull"], values, *parameters["past_renewal"])
 
@@ -183,8 +189,11 @@ def _weighted_km(parameters: Parameters, records: Records) -> Floats:
 
 
 def _spread(parameters: Parameters, records: Records) -> float | None:
-    """Least squares fits only the mean. If the grades would also give about as many failed pipes
-    as there were, None; else the negative binomial's spread that does."""
+    """Return the negative binomial overdispersion that reproduces the number of failed pipes.
+
+    Least squares fits only the mean. If the grades already give about that number, the result is
+    None.
+    """
     spans, curve = records.observed_spans, curve_of(parameters)
     pipes, start, end = spans["pipe_id"], spans["age_from_years"], spans["age_to_years"]
     km, seen = _weighted_km(parameters, records)[pipes], np.count_nonzero(records.failure_count)
@@ -197,6 +206,7 @@ def _spread(parameters: Parameters, records: Records) -> float | None:
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
+    """Forecast counts from the ageing curve, each pipe's length and its rate ratio."""
     curve, km = curve_of(parameters), _weighted_km(parameters, records)
     expected = km[:, None] * curve.failures_per_km(horizon.ages)
     if parameters["spread"] is not None:
@@ -208,6 +218,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
+    """Return the expected failures in each recorded pipe-year."""
     years = records.pipe_years
     start = years["age_from_years"]
     ages = np.column_stack([start, start + years["exposure_years"]])

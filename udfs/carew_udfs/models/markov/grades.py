@@ -16,7 +16,10 @@ GRID_YEARS = 0.125
 
 @dataclass(frozen=True)
 class Curve:
-    """`values` are (λ, p, λ2, ...) if the first grade is Weibull, else (λ1, λ2, ...)."""
+    """An ageing curve: the probabilities of the condition grades, and the failure rate, by age.
+
+    `values` are (λ, p, λ2, ...) if the time in the first grade is Weibull, else (λ1, λ2, ...).
+    """
 
     is_weibull: bool
     values: Floats
@@ -25,16 +28,16 @@ class Curve:
 
     @property
     def rates(self) -> Floats:
-        """Of grades 2 and up: the rate both of failing and of moving on."""
+        """The rates of grades 2 and up, each of which is both a failure and a transition rate."""
         return self.values[2:] if self.is_weibull else self.values[1:]
 
     def probabilities(self, ages: Floats) -> Floats:
-        """ages × grades, had no pipe ever been renewed."""
+        """Return each grade's probability as ages × grades, had no pipe ever been renewed."""
         if not self.is_weibull:
             # The matrix exponential holds for equal rates too, where the printed formulas fail.
             leaving = np.append(self.values[:-1], 0)
             generator = np.diag(-leaving) + np.diag(leaving[:-1], 1)
-            return _exponentials(generator * ages[:, None, None])[:, 0].clip(0)
+            return _matrix_exponentials(generator * ages[:, None, None])[:, 0].clip(0)
         rate, shape = self.values[:2]
         grades = [np.exp(-((rate * ages) ** shape))]
         if len(self.rates) == 2:
@@ -63,7 +66,10 @@ class Curve:
         return chances / (1 - renewed[:, None]), rate / (1 - renewed)
 
     def failures_per_km(self, ages: Floats) -> Floats:
-        """rows × steps, between `ages`, on pipes there at the first age and not renewed after."""
+        """Return the expected failures per km between successive `ages`, as rows × steps.
+
+        They are for pipes that are in service at the first age and are not renewed afterwards.
+        """
         grid = _grid(ages)
         chances = self.probabilities(grid)
         later = chances[:, 1:] @ self.rates
@@ -75,7 +81,7 @@ class Curve:
         return per_km
 
     def chance_of_none(self, start: Floats, years: Floats, km: Floats) -> Floats:
-        """That a pipe of this age and length has no failure in so many years.
+        """Return the probability that a pipe of this age and length has no failure in `years`.
 
         The whole pipe is in one grade, so this is likelier than a Poisson count would make it.
         """
@@ -94,8 +100,8 @@ class Curve:
         return none
 
 
-def _exponentials(matrices: Floats) -> Floats:
-    """Of many small matrices at once, by scaling and squaring; scipy takes them one by one."""
+def _matrix_exponentials(matrices: Floats) -> Floats:
+    """Exponentiate many small matrices at once, by scaling and squaring; scipy loops over them."""
     squarings = max(int(np.log2(np.abs(matrices).max(initial=1))) + 4, 0)
     identity, scaled = np.eye(matrices.shape[-1]), matrices / 2**squarings
     result = identity + scaled / 10

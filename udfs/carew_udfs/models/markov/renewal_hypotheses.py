@@ -11,8 +11,11 @@ from carew_udfs.arrays import Bools, Columns, Floats
 def renewal_scenarios(
     km: Floats, ages: Floats, kept: Floats, as_new: Floats, is_target: Bools, rates: Floats
 ) -> dict[str, Columns]:
-    """`kept` and `as_new` are pipes × years: each pipe's failures if it stays, and by age if it is
-    laid anew. `rates` are by year. H2 renews only targets, and each of them once."""
+    """Return the yearly failures, renewed length and mean age under each hypothesis.
+
+    `kept` and `as_new` are pipes × years: each pipe's failures if it stays, and by age if it is
+    laid anew. `rates` are by year. H2 renews only targets, and each of them once.
+    """
     years = kept.shape[1]
     since = np.arange(years) - np.arange(years)[:, None]  # year renewed × year
     mean_age = ages @ km / km.sum() + np.arange(years)

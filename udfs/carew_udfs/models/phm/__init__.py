@@ -1,4 +1,6 @@
-"""PHM: Weibull times between failures, S(u) = exp(-exp(δ·(ln u - x'β))).
+"""PHM, the proportional hazards model, has Weibull times u between failures:
+
+    S(u) = exp(-exp(δ·(ln u - x'β)))
 
 A pipe's first recorded failure and its later ones have an equation each. Besides the covariates,
 x holds the logarithms of the failure's rank and of the pipe's age at the previous failure.
@@ -42,11 +44,14 @@ def _log_age(age: NDArray[Any]) -> Floats:
 
 
 def rows_of(part: str, waits: Columns) -> Bools:
+    """Return which inter-arrival times belong to the first, later or pooled equation."""
     is_first: Bools = waits["failure_rank"] == 1
     return {FIRST: is_first, LATER: ~is_first, EVERY: np.ones(len(is_first), bool)}[part]
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
+    """Fit one Weibull regression to first failures and one to later ones, pooling them if
+    sparse."""
     waits = records.inter_arrivals
     history = [name for name in HISTORY if getattr(options, name)]
     counts = [np.sum(~waits["is_censored"][rows_of(part, waits)]) for part in (FIRST, LATER)]
@@ -119,6 +124,8 @@ class Hazard:
         self.most_rank: int = parameters["most_rank"]
 
     def scale(self, pipes: Ints, rank: Ints, age: Floats) -> Floats:
+        """Return the scale for these pipes, given the failure's rank and the age at the last
+        one."""
         by_history = self.by_rank * np.log(np.minimum(rank, self.most_rank))
         by_history += self.by_age * _log_age(age)
         scale: Floats = np.exp(np.clip(self.static[pipes] + by_history, -200, 200))
@@ -126,7 +133,7 @@ class Hazard:
 
 
 def _current_wait(parameters: Parameters, records: Records) -> tuple[Floats, Floats, Floats]:
-    """The age at which it began, and its Weibull's shape and scale."""
+    """Return the age at which each pipe's current wait began, and its Weibull shape and scale."""
     first, later = (Hazard(parameters, part, records) for part in (FIRST, LATER))
     pipes, rank, totals = np.arange(len(records)), records.failure_count + 1, records.totals
     last = np.where(rank > 1, totals["age_at_last_failure_years"], totals["age_at_start_years"])
@@ -142,8 +149,11 @@ def intensity(parameters: Parameters, records: Records, ages: Floats) -> Floats:
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
-    """Monte Carlo. Each draw is made to fail again within the period, and carries the chance that
-    it would as its weight, so that even an unlikely failure is estimated from every draw."""
+    """Forecast counts by Monte Carlo simulation with importance sampling.
+
+    Each draw is conditioned to fail again within the period, and is weighted by the probability of
+    that, so that even an unlikely failure is estimated from every draw.
+    """
     later, size, rank = Hazard(parameters, LATER, records), len(records), records.failure_count + 1
     last, shape, scale = _current_wait(parameters, records)
     start, end = horizon.ages[:, 0], horizon.ages[:, -1]

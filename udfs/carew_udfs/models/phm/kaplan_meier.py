@@ -9,7 +9,7 @@ from carew_udfs.records.histories import Records
 
 
 def survival_curves(parameters: Parameters, part: str, records: Records) -> Columns:
-    """At each length of wait that ended in a failure: the survival seen, and that of the model.
+    """Return the Kaplan-Meier and the fitted Weibull survival, at each observed time to failure.
 
     The model's hazard is averaged over the waits at risk, so the two curves agree if the Weibull
     holds, however the covariates are spread.

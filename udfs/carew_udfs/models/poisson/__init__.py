@@ -36,7 +36,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Cells:
-    """One row per combination of covariates."""
+    """Failures, exposure and length, summed for each combination of covariates."""
 
     covariates: dict[str, Covariate]
     failures: Floats
@@ -45,6 +45,7 @@ class Cells:
 
 
 def fit(records: Records, covariates: list[str], options: Options) -> Fit:
+    """Fit by maximum likelihood, optionally merging levels that do not differ at the 5 % level."""
     notes: list[str] = []
     codings = {
         name: choose_coding(name, column, records.failure_count, records.km_years, notes)
@@ -178,6 +179,9 @@ def _rates(parameters: Parameters, records: Records, pipes: Ints, years: Ints) -
 
 
 def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Prediction:
+    """Forecast Poisson counts at each category's rate, or with `pipe_rate` "max" at the pipe's own
+    observed rate if that is higher.
+    """
     rates = _rates(parameters, records, np.arange(len(records))[:, None], horizon.years)
     if parameters["pipe_rate"] == "max":
         own = records.failure_count / np.maximum(records.km_years, 1e-300)
@@ -186,6 +190,7 @@ def forecast(parameters: Parameters, records: Records, horizon: Horizon) -> Pred
 
 
 def fitted(parameters: Parameters, records: Records) -> Floats:
+    """Return the expected failures in each recorded pipe-year."""
     years = records.pipe_years
     rates = _rates(parameters, records, years["pipe_id"], years["year"])
     expected: Floats = rates * years["exposure_years"] * records.km[years["pipe_id"]]

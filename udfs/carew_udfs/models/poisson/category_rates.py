@@ -13,7 +13,7 @@ from carew_udfs.validation.ranking import CaptureCurve
 
 
 def categories(parameters: Parameters, records: Records) -> Columns:
-    """One row per combination of covariates, the worst first."""
+    """Return each combination of covariates with its fitted rate and interval, the worst first."""
     codings, coefficients = parameters["codings"], parameters["coefficients"]
     cells = cells_of(records, codings)
     columns, labels = {INTERCEPT: np.ones(len(cells.failures))}, []
@@ -44,7 +44,10 @@ def categories(parameters: Parameters, records: Records) -> Columns:
 
 
 def goodness_of_fit(table: Columns, parameter_count: int) -> dict[str, float | None]:
-    """Pearson's and the likelihood-ratio test against one rate per category, and %TL(80)."""
+    """Return the Pearson and deviance tests against one rate per category, and %TL(80).
+
+    %TL(80) is the share of length, worst categories first, that holds 80 % of the failures.
+    """
     observed, predicted = table["observed"], table["predicted"]
     freedom = len(observed) - parameter_count
     pearson = float(((observed - predicted) ** 2 / predicted).sum())
