@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from duckdb import DuckDBPyConnection
+from duckdb import CatalogException, DuckDBPyConnection
 from duckdb.func import FunctionNullHandling, PythonUDFType
 
 from carew_sql.catalogue.functions import FUNCTIONS
@@ -21,10 +21,8 @@ REGISTERED = "select function_name from duckdb_functions() where prefix(function
 def add_functions(connection: DuckDBPyConnection) -> None:
     notice_ctrl_c()
     follow_cursors_and_interrupts(_add_macros)
-    # Connections to one database share its scalar functions, though not its temporary macros.
-    registered = {name for (name,) in connection.execute(REGISTERED).fetchall()}
     scalars = {scalar_name(own): answer_type(own) for own in FUNCTIONS.values() if own.module}
-    for name in scalars.keys() - registered:
+    for name in _unregistered(connection, list(scalars)):
         connection.create_function(
             name,
             _answer,
@@ -35,6 +33,17 @@ def add_functions(connection: DuckDBPyConnection) -> None:
             side_effects=True,  # or it would run at EXPLAIN, and once per use of its result
         )
     _add_macros(connection)
+
+
+def _unregistered(connection: DuckDBPyConnection, scalars: list[str]) -> list[str]:
+    """Connections to one database share its scalar functions, though not its temporary macros.
+    Listing all functions is slow, so that is done only if the first is there."""
+    try:
+        connection.sql(f"select {scalars[0]}(null, null, null)")
+    except CatalogException:
+        return scalars
+    registered = {name for (name,) in connection.execute(REGISTERED).fetchall()}
+    return [name for name in scalars if name not in registered]
 
 
 def _add_macros(connection: DuckDBPyConnection) -> None:

@@ -75,8 +75,8 @@ def _packed(rows: pa.Array, error: str | None) -> pa.StructArray:
 
 def _checked_call(function: Function, packed: pa.Scalar, context: Context) -> Call:
     call = Call(function, {}, context)
-    for argument in function.arguments:
-        value, columns = packed[argument.name], argument.kind.columns
+    for position, argument in enumerate(function.arguments):
+        value, columns = packed[position], argument.kind.columns
         if argument.reaches == "files":
             call.values[argument.name] = checked(argument, value["path"].as_py())
             call.values["contents"] = value["contents"].as_py()

@@ -34,7 +34,7 @@ def macro_sql(function: Function, defaults: dict[str, Any] | None = None) -> str
     head = f"create or replace temporary macro {function.name}({function.signature(defaults)})"
     if function.module is None:
         return f"{head} as table\n{query_of(function.name)}"
-    packed = "{" + ", ".join(map(_packed, function.arguments)) + "}" if function.arguments else "0"
+    packed = f"row({', '.join(map(_packed, function.arguments)) or 0})"
     call = f"{scalar_name(function)}(_context(), '{function.name}', {packed})"
     return f"{head} as table from _result({call})"
 
@@ -42,8 +42,8 @@ def macro_sql(function: Function, defaults: dict[str, Any] | None = None) -> str
 def _packed(argument: Argument) -> str:
     name = argument.name
     if argument.reaches == "files":  # DuckDB reads it, under the connection's rules for files
-        return f"{name}: {{path: {name}, contents: (select list(content) from read_blob({name}))}}"
-    return f"{name}: _rows({name})" if argument.kind.name == "table" else f"{name}: {name}"
+        return f"{{path: {name}, contents: (select list(content) from read_blob({name}))}}"
+    return f"_rows({name})" if argument.kind.name == "table" else name
 
 
 @cache

@@ -21,7 +21,6 @@ from carew_sql.engine.declarations import (
     varchar,
 )
 from carew_sql.hydraulics.declarations.shared import (
-    A_JUNCTION,
     AT_HOUR,
     COMMON,
     ELEVATED_NODES,
@@ -381,7 +380,7 @@ FUNCTIONS = (
     aquarel(
         "aquarel_node_cut_sets",
         "Aquarel: the minimal cut sets of a junction, or of a list of them.",
-        f"from aquarel_node_cut_sets(nodes := {A_JUNCTION}, max_order := 1, refined_cut_sets := 0)",
+        "from aquarel_node_cut_sets(nodes := 'J3640', max_order := 1, refined_cut_sets := 0)",
         (
             NETWORK,
             NODES.but(meaning="The junctions whose cut sets are wanted.", if_null="refuse"),
@@ -405,7 +404,7 @@ FUNCTIONS = (
         "capacity_reliability",
         "FORM: the chance that each junction keeps its pressure, given uncertain demands and "
         "roughnesses.",
-        f"from capacity_reliability(nodes := {A_JUNCTION})",
+        "from capacity_reliability(nodes := 'J3640')",
         (NETWORK, *UNCERTAINTY, NODES, NODE_PRESSURES, *SOLVING),
         only(COMMON, "node_id")
         | {
@@ -424,7 +423,7 @@ FUNCTIONS = (
     form(
         "capacity_sensitivities",
         "FORM: how one junction's reliability index answers to each demand and each roughness.",
-        f"from capacity_sensitivities(node := {A_JUNCTION})",
+        "from capacity_sensitivities(node := 'J3640')",
         (
             NETWORK,
             Argument("node", ID, None, "The junction.", if_null="refuse"),
@@ -448,7 +447,7 @@ FUNCTIONS = (
         "relining_benefits",
         "FORM: what relining each pipe adds to the reliability of some junctions, or of "
         "the network.",
-        f"from relining_benefits(nodes := {A_JUNCTION}) order by benefit_rank",
+        "from relining_benefits(nodes := 'J3640') order by benefit_rank",
         (
             NETWORK,
             NODES,

@@ -86,4 +86,3 @@ COMMON = {
     "is_rate_assumed": boolean("Whether that rate is a default, as failure_rates has none for it."),
     "unavailability": double("The share of the time that the link is out."),
 }
-A_JUNCTION = "(select max(node_id) from network_nodes() where base_demand_lps > 0)"  # for examples

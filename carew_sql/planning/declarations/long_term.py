@@ -97,7 +97,8 @@ FUNCTIONS = (
     lifetimes(
         "herz_lifetimes",
         "Fits Herz's survival curve to the dates on which pipes were taken out of service.",
-        "from herz_lifetimes()",
+        "with p as (select * replace (if(hash(pipe_id) % 9 = 0, 2005 + hash(pipe_id) % 20, null) "
+        "as removed_on) from pipes where year(installed_on) < 2000) from herz_lifetimes('p')",
         (
             PIPES,
             RECORDS_FROM.but(

@@ -86,7 +86,9 @@ def test_parameters_and_the_future_total_come_back(con, name):
     forecast = forecast.loc[town.pipes.pipe_id]
     assert forecast.expected_failures.sum() == pytest.approx(town.future.sum(), rel=0.05)
     assert forecast.failure_probability.sum() == pytest.approx((town.future > 0).sum(), rel=0.05)
-    assert ((forecast.failures_p95 > 0) == (forecast.failure_probability > 0.05)).all()
+    # By the simulated future, the 95 % point is high enough, and one less would not be.
+    has_upper = forecast.failures_p95.to_numpy() > 0
+    assert (town.future < forecast.failures_p95)[has_upper].mean() < 0.955
     assert (town.future <= forecast.failures_p95).mean() >= 0.945
 
 
@@ -181,16 +183,27 @@ def test_kitchener_with_default_arguments(kitchener, model):
 
 
 @pytest.mark.parametrize("model", PUBLISHED)
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
-def test_a_tiny_town_gets_a_forecast_or_a_reason(con, model, seed):
-    towns.leyp_town(60 * (seed + 1), seed).load(con)
-    try:
+def test_most_small_towns_get_a_sound_forecast_and_the_rest_a_reason(con, model):
+    expected, followed, refusals = [], [], []
+    for seed in range(8):
+        town = towns.leyp_town(200, seed)
         query = f"with m as (from fit_{model}({WINDOW})) from forecast('m')"
-        outcome = np.isfinite(con.sql(query).df().expected_failures).all()
-    except duckdb.InvalidInputException as error:
-        outcome = "did not converge" in str(error) or "a fit needs at least" in str(error)
-    assert outcome
+        try:
+            expected.append(town.load(con).sql(query).df().expected_failures.sum())
+            followed.append(town.future.sum())
+        except duckdb.InvalidInputException as error:
+            refusals.append(str(error))
+    assert len(refusals) <= 2
+    assert all("did not converge" in message for message in refusals)
+    assert sum(expected) == pytest.approx(sum(followed), rel=0.4)
+
+
+@pytest.mark.parametrize("model", PUBLISHED)
+def test_four_failures_are_refused_as_too_few(con, model):
+    towns.leyp_town(200, seed=0).load(con).execute("create view four as from failures limit 4")
+    with pytest.raises(duckdb.InvalidInputException, match=r"are 4 failures.*needs at least 5"):
+        con.sql(f"from fit_{model}(failures := 'four', {WINDOW})").fetchall()
 
 
 def test_failures_of_one_type_are_fitted_and_forecast_alone(con):
