@@ -111,10 +111,10 @@ def test_a_second_refresh_is_told_to_wait(small):
 def test_a_killed_refresh_changes_nothing_and_the_next_tidies_up(small):
     before = (small / "carew.duckdb").read_bytes()
     small_town(small, 2020)
-    for moment in ("Journal.write", "Run.record", "swapping.replace_file"):
+    for moment in ("Journal.write", "Run.record", "atomic_swap.replace_file"):
         died = refresh_elsewhere(
             small,
-            "import os; from carew_sql.refreshing import Journal, Run, swapping\n"
+            "import os; from carew_sql.refreshing import Journal, Run, atomic_swap\n"
             f"{moment} = lambda *given, **named: os._exit(9)",
         )
         assert (died.returncode, (small / "carew.duckdb").read_bytes()) == (9, before)
