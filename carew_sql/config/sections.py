@@ -33,6 +33,11 @@ from carew_sql.planning.declarations.long_term import RENEWAL_RATE, SCENARIO_YEA
 from carew_sql.planning.declarations.programmes import (
     ANNUAL_BUDGET,
     DISCOUNT_RATE,
+    INFLATION_RATE,
+    MAX_PROJECT_M,
+    MIN_DIAMETER_MM,
+    MIN_PROJECT_M,
+    MORATORIUM_YEARS,
     PLAN_YEARS,
     PROJECT_COST,
     WEIGHTS,
@@ -179,6 +184,12 @@ class Plan(Section):
     scenario_years: Annotated[int, as_declared(SCENARIO_YEARS)] = SCENARIO_YEARS.default
     renewal_rate: Annotated[float, as_declared(RENEWAL_RATE)] = RENEWAL_RATE.default
     new_material: str | None = None
+    min_project_m: Annotated[float, as_declared(MIN_PROJECT_M)] = MIN_PROJECT_M.default
+    max_project_m: Annotated[float, as_declared(MAX_PROJECT_M)] = MAX_PROJECT_M.default
+    moratorium_years: Annotated[int, as_declared(MORATORIUM_YEARS)] = MORATORIUM_YEARS.default
+    inflation_rate: Annotated[float, as_declared(INFLATION_RATE)] = INFLATION_RATE.default
+    min_diameter_mm: Annotated[float, as_declared(MIN_DIAMETER_MM)] | None = MIN_DIAMETER_MM.default
+    district_by: str | None = None
 
 
 class Utilnets(Section):
@@ -215,6 +226,8 @@ class Config(Section):
     marks: Table | None = None
     constraints: Table | None = None
     road_works: Table | None = None
+    district_shares: Table | None = None
+    commitments: Table | None = None
     lifetimes: Table | None = None
     utilnets: Utilnets | None = None
     iron_rules: Table | None = None

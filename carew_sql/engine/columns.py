@@ -39,6 +39,9 @@ KNOWN = {
         "protected_on": Known("protected_on", "date"),
         "anodes_from": Known("anodes_from", "date"),
         "lined_on": Known("lined_on", "date"),
+        "lining": Known("lining", "text"),
+        "paved_on": Known("paved_on", "date"),
+        **{name: Known(name, "number") for name in ("from_x", "from_y", "to_x", "to_y")},
         "link_id": Known("link_id", "id"),
         "geometry_wkt": Known("geometry_wkt", "text"),
     },
@@ -100,6 +103,7 @@ class SmallTable:
 
 TEXT_COLUMNS = {
     *("pipe_id", "link_id", "node_id", "project", "method", "material", "materials", "rule"),
+    "district",
     *(
         "criterion",
         "attribute",
@@ -126,6 +130,8 @@ SMALL_TABLES = {
     "marks": SmallTable(("plan",), "criterion attribute value mark", "other_attribute other_value"),
     "constraints": SmallTable(("plan",), "pipe_id rule", "year method"),
     "road_works": SmallTable(("plan",), "year", "pipe_id project saving_share"),
+    "district_shares": SmallTable(("plan",), "district share"),
+    "commitments": SmallTable(("plan",), "pipe_id year", "method project", is_often_wider=True),
     "lifetimes": SmallTable(
         ("plan",), "life_100_years life_50_years life_10_years", "material", is_often_wider=True
     ),

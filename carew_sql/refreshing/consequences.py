@@ -10,8 +10,7 @@ from carew_sql.config.sections import Network
 from carew_sql.engine.identifiers import plain_ids
 from carew_sql.engine.sql_files import query as query_of
 from carew_sql.loading.cleaning import Cleaned
-from carew_sql.refreshing.defaults import given_tables
-from carew_sql.refreshing.statements import execute, named
+from carew_sql.refreshing.statements import execute, given_tables, named
 from carew_sql.refreshing.steps import Declaration, Work
 
 SETTINGS = {"minimum_pressure_m", "required_pressure_m", "at_hour", "elevated_nodes"}

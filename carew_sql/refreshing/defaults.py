@@ -7,17 +7,14 @@ import pyarrow as pa
 
 from carew_sql.catalogue.functions import PUBLIC
 from carew_sql.config.sections import Config, Network, Plan, Utilnets
-from carew_sql.failures.models import model_named
 from carew_sql.loading.cleaning import Cleaned
+from carew_sql.refreshing.long_term import long_term_arguments
+from carew_sql.refreshing.statements import given_tables
 
 Arguments = dict[str, Any]
 # In these, the two pressures mean something else than under [network].
 FIXED_DEMAND = ("relnet_", "capacity_", "relining_")
 COLUMNS = pa.schema(dict.fromkeys(("function_name", "argument", "value"), pa.string()))
-
-
-def given_tables(cleaned: Cleaned, *names: str) -> Arguments:
-    return {name: name for name in names if name in cleaned.sources}
 
 
 def plan_arguments(cleaned: Cleaned, config: Config, plan: Plan) -> dict[str, Arguments]:
@@ -36,14 +33,10 @@ def plan_arguments(cleaned: Cleaned, config: Config, plan: Plan) -> dict[str, Ar
         criteria["risks"] = "mart.pipe_risks"
     programme = criteria | given_tables(cleaned, "constraints", "failures")
     programme["project_cost"] = plan.project_cost
-    ahead = costs | given_tables(cleaned, "lifetimes") | {"years": plan.scenario_years}
-    if "yearly" in model_named(config.forecast.model).forecast_tables:
-        ahead |= given_tables(cleaned, "yearly")
     return {
         "rehabilitation_criteria": criteria,
         "programme": programme,
         "programme_benefits": programme,
-        "renewal_scenarios": ahead | plan.model_dump(include={"renewal_rate", "new_material"}),
     }
 
 
@@ -69,6 +62,7 @@ def _network_arguments(cleaned: Cleaned, network: Network, function: str) -> Arg
 def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
     """One row per function and argument, with its value as JSON."""
     planned, rows = plan_arguments(cleaned, config, config.plan) if config.plan else {}, []
+    planned |= long_term_arguments(cleaned, config)
     for function in PUBLIC.values():
         given = planned.get(function.name, {})
         if config.utilnets and function.name.startswith("utilnets"):

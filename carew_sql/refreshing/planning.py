@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from carew_udfs.errors import FitError
-
 from carew_sql.config.sections import Config, Plan, Utilnets
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.planning.planning_tables import USUAL_DIAMETER_MM
 from carew_sql.refreshing.defaults import iron_arguments, plan_arguments
+from carew_sql.refreshing.long_term import failure_growth
 from carew_sql.refreshing.statements import execute, named
 from carew_sql.refreshing.steps import Declaration, Work
 
@@ -41,24 +40,11 @@ class Decisions:
         self._call("insert into benefits", "programme_benefits", arguments | curve)
 
         if self.cleaned.has_laying_dates:
-            shared |= self._look_ahead(given["renewal_scenarios"])
+            shared |= failure_growth(self.cleaned)
         else:
             connection.execute("delete from benefits where policy = 'oldest_first'")
         self._call("create table appraised as", "rehabilitation_criteria", shared)
         self._warn(plan)
-
-    def _look_ahead(self, arguments: dict[str, Any]) -> dict[str, float]:
-        """Makes the long-term scenarios, and returns what the criteria take from them."""
-        self.progress("Looking decades ahead")
-        connection = self.cleaned.connection
-        connection.execute("create view selected_fit as from fits where is_selected")
-        arguments = arguments | {"model": "selected_fit"}
-        try:
-            self._call("create table scenarios as", "renewal_scenarios", arguments)
-        except FitError as error:
-            self.warnings.append(f"There are no long-term scenarios. {error}")
-            return {}
-        return {"failure_growth": execute(connection, GROWTH)[0][0]}
 
     def iron(self, utilnets: Utilnets | None, plan: Plan | None) -> None:
         if utilnets is None or not self.cleaned.has_laying_dates:
@@ -148,9 +134,9 @@ DECISIONS = (
         "planning",
         lambda work: _decisions(work).plan(work.config),
         settings={"plan": True, "pipes": {"columns"}},
-        reads="pipes failures yearly fits mart.pipe_forecasts mart.pipe_risks customers "
+        reads="pipes failures yearly scenarios mart.pipe_forecasts mart.pipe_risks customers "
         "known_customers methods repair_costs marks constraints road_works lifetimes",
-        writes="chosen benefits scenarios appraised",
+        writes="chosen benefits appraised",
         applies=lambda config: config.plan,
     ),
     Declaration(
@@ -180,8 +166,3 @@ NEVER_RELINED = """
         array_to_string(list(material order by failure_count desc, material)[:5], ', '),
         coalesce(sum(failure_count), 0) / (select count(*) from failures)
     from by_material"""
-# The yearly growth of the network's failures if nothing is renewed.
-GROWTH = """
-    select least(greatest(exp(coalesce(regr_slope(ln(expected_failures), year), 0)) - 1, 0), 1)
-    from scenarios
-    where policy = 'no_renewal'"""

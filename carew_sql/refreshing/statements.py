@@ -6,6 +6,7 @@ from typing import Any
 import duckdb
 
 from carew_sql.catalogue.query_errors import mistakes_raised
+from carew_sql.loading.cleaning import Cleaned
 
 
 def execute(
@@ -18,3 +19,8 @@ def execute(
 def named(arguments: Iterable[str]) -> str:
     """Only names go into the query, and they are our own. Values are bound."""
     return ", ".join(f"{name} := ${name}" for name in arguments)
+
+
+def given_tables(cleaned: Cleaned, *names: str) -> dict[str, Any]:
+    """Arguments for those of these small tables that the config has."""
+    return {name: name for name in names if name in cleaned.sources}

@@ -47,6 +47,28 @@ DISCOUNT_RATE = Argument(
 PROJECT_COST = Argument(
     "project_cost", Kind("number", least=0), 15_000, "The fixed cost of each project in each year."
 )
+MIN_PROJECT_M = Argument(
+    "min_project_m",
+    Kind("number", least=0),
+    200,
+    "The least length of a project; 0 chooses pipe by pipe.",
+)
+MAX_PROJECT_M = Argument("max_project_m", POSITIVE, 2000, "The greatest length of a project.")
+MORATORIUM_YEARS = Argument(
+    "moratorium_years",
+    Kind("integer", least=0, most=100),
+    5,
+    "The years after paved_on in which a pipe's road may not be dug.",
+)
+INFLATION_RATE = Argument(
+    "inflation_rate", SHARE, 0, "By which the cost of work grows each year after the plan's first."
+)
+MIN_DIAMETER_MM = Argument(
+    "min_diameter_mm",
+    POSITIVE,
+    None,
+    "A narrower pipe is replaced, and at the cost of this diameter.",
+)
 APPRAISAL = (
     Argument(
         "forecasts",

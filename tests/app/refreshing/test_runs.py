@@ -38,7 +38,7 @@ def test_skipping_a_step_gives_the_same_mart_as_running_it(small):
     first = carew_sql.refresh(small_town(small, more=PLAN))
     tables = mart(small)
     again = carew_sql.refresh(small)
-    assert (first.skipped, again.skipped) == (["modelling"], ["modelling", "planning"])
+    assert (first.skipped, again.skipped) == (["modelling"], ["modelling", "long_term", "planning"])
     assert (mart(small), again.warnings) == (tables, first.warnings)
     assert carew_sql.refresh(small, force=True).skipped == []
     assert mart(small) == tables
