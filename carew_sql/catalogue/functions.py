@@ -7,7 +7,7 @@ from carew_udfs.errors import InputError, suggestion
 from carew_sql.engine.declarations import REQUIRED, TEXT, Argument, Function, sql_literal, varchar
 from carew_sql.failures.declarations import fits, forecasts, formatting, model_outputs, validation
 from carew_sql.hydraulics.declarations import networks, reliability
-from carew_sql.planning.declarations import long_term, programmes, utilnets
+from carew_sql.planning.declarations import grades, long_term, programmes, utilnets
 
 if TYPE_CHECKING:
     from carew_sql.engine.call import Call, Result
@@ -48,6 +48,7 @@ SUBJECTS = {
     "Backtests and scores": validation.FUNCTIONS,
     "Networks and closures": networks.FUNCTIONS,
     "Reliability": reliability.FUNCTIONS,
+    "Risk grades": grades.FUNCTIONS,
     "Programmes": programmes.FUNCTIONS,
     "The long term": long_term.FUNCTIONS,
     "UtilNets": utilnets.FUNCTIONS,

@@ -223,6 +223,7 @@ class Config(Section):
     methods: Table | None = None
     repair_costs: Table | None = None
     customers: Table | None = None
+    grades: Table | None = None
     marks: Table | None = None
     constraints: Table | None = None
     road_works: Table | None = None

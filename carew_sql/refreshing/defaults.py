@@ -8,6 +8,7 @@ import pyarrow as pa
 from carew_sql.catalogue.functions import PUBLIC
 from carew_sql.config.sections import Config, Network, Plan, Utilnets
 from carew_sql.loading.cleaning import Cleaned
+from carew_sql.refreshing.grading import grading_arguments
 from carew_sql.refreshing.long_term import long_term_arguments
 from carew_sql.refreshing.statements import given_tables
 
@@ -63,6 +64,7 @@ def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
     """One row per function and argument, with its value as JSON."""
     planned, rows = plan_arguments(cleaned, config, config.plan) if config.plan else {}, []
     planned |= long_term_arguments(cleaned, config)
+    planned |= grading_arguments(cleaned)
     for function in PUBLIC.values():
         given = planned.get(function.name, {})
         if config.utilnets and function.name.startswith("utilnets"):

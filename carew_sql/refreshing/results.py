@@ -16,6 +16,7 @@ from carew_sql.loading.files.stamps import Stamp
 from carew_sql.refreshing.atomic_swap import Site
 from carew_sql.refreshing.consequences import SWEEPS, network_warnings, read_network
 from carew_sql.refreshing.defaults import defaults_of
+from carew_sql.refreshing.grading import GRADING
 from carew_sql.refreshing.long_term import LONG_TERM
 from carew_sql.refreshing.modelling import MODELLING
 from carew_sql.refreshing.planning import DECISIONS
@@ -25,7 +26,7 @@ from carew_sql.refreshing.steps import Steps
 from carew_sql.refreshing.storing import Results, our_objects
 from carew_sql.refreshing.summary import Rows, Summary
 
-STEPS = (MODELLING, *SWEEPS, LONG_TERM, *DECISIONS)
+STEPS = (MODELLING, *SWEEPS, GRADING, LONG_TERM, *DECISIONS)
 NO_HISTORY = pa.schema(
     {"pipe_id": pa.string(), "period_from": pa.date32(), "period_to": pa.date32()}
     | {"model": pa.string(), "failure_rate_per_km_year": pa.float64()}

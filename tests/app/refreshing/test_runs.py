@@ -38,7 +38,8 @@ def test_skipping_a_step_gives_the_same_mart_as_running_it(small):
     first = carew_sql.refresh(small_town(small, more=PLAN))
     tables = mart(small)
     again = carew_sql.refresh(small)
-    assert (first.skipped, again.skipped) == (["modelling"], ["modelling", "long_term", "planning"])
+    assert first.skipped == ["modelling", "grading"]
+    assert again.skipped == ["modelling", "grading", "long_term", "planning"]
     assert (mart(small), again.warnings) == (tables, first.warnings)
     assert carew_sql.refresh(small, force=True).skipped == []
     assert mart(small) == tables
@@ -93,7 +94,7 @@ def test_an_input_that_shrank_stops_it_unless_forced(small, damage, message):
     assert mart(small) == tables
     carew_sql.refresh(small, force=True)
     assert len(mart(small)["failures"]) < 40
-    assert carew_sql.refresh(small).skipped == ["modelling"]
+    assert carew_sql.refresh(small).skipped == ["modelling", "grading"]
 
 
 def test_an_older_format_is_migrated_step_by_step(small, monkeypatch):
