@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from carew_sql.engine.argument_checks import as_declared, listed
-from carew_sql.engine.columns import KNOWN, SMALL_TABLES, check_mapping
+from carew_sql.engine.columns import KNOWN, RESERVED, SMALL_TABLES, check_mapping
 from carew_sql.engine.declarations import CALENDAR_YEAR, FIRST_DAY, LAST_DAY, TEXT
 from carew_sql.engine.postgres import SCHEMES, require_no_password
 from carew_sql.failures.declarations.forecasts import FORECAST_YEARS
@@ -101,6 +101,13 @@ class Source(File):
 
 class Table(Source):
     # Only those that are not under our names.
+    columns: dict[str, str | Annotated[list[str], Field(min_length=2, max_length=3)]] = {}
+
+
+class Nearby(Source):
+    """A layer of features to measure the pipes' distance from."""
+
+    # Only for a format that has no geometry of its own.
     columns: dict[str, str | Annotated[list[str], Field(min_length=2, max_length=3)]] = {}
 
 
@@ -214,6 +221,7 @@ class Config(Section):
     yearly: Source | None = None
     materials: dict[str, Names] = {}
     lookups: dict[str, Lookup] = {}
+    nearby: dict[str, Nearby] = {}
     forecast: Forecast = Forecast()
     network: Network | None = None
     valves: Table | None = None
@@ -264,9 +272,26 @@ class Config(Section):
             for twice in lookup.columns.keys() & set(mapped) - {"geometry_wkt"}:
                 raise InputError(f"{twice} under [lookups.{name}.columns] is already mapped.")
             mapped += [name for name in lookup.columns if lookup.key or name != "geometry_wkt"]
+        for name, layer in self.nearby.items():
+            self._check_nearby(name, layer, mapped)
         for name in set(self.pipes.categories) - set(mapped):
             raise InputError(
                 f'[pipes] categories names "{name}", which is not under [pipes.columns]. '
                 f"{suggestion(name, mapped)}"
             )
         return self
+
+    def _check_nearby(self, name: str, layer: Nearby, mapped: list[str]) -> None:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name) or f"nearby_{name}" in self.lookups:
+            raise InputError(f'[nearby.{name}] needs another name, such as "hospitals".')
+        if f"{name}_m" in (*mapped, *KNOWN["pipes"], *RESERVED):
+            raise InputError(
+                f"[nearby.{name}] would add the column {name}_m, and that name is taken. Give the "
+                "section another name."
+            )
+        known = ("x", "y", "geometry_wkt")
+        for key in (key for key in layer.columns if key not in known):
+            raise InputError(
+                f'unknown key "{key}" under [nearby.{name}.columns]. {suggestion(key, known)}'
+            )
+        check_mapping(f"nearby.{name}", layer.columns)

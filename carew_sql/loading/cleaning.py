@@ -53,7 +53,7 @@ class Cleaned:
 
     builder: Builder
     sources: dict[str, Staged]
-    lookups: list[Staged]
+    lookups: list[Staged]  # and the layers under [nearby]
     crs: str | None  # of the pipes' places and geometry
 
     @property
@@ -80,7 +80,7 @@ class Cleaned:
     def files(self) -> dict[str, RawTable]:
         """Each source as it was read, by its name in the schema `raw`."""
         every = (*self.sources.values(), *self.lookups)
-        return {staged.section.removeprefix("lookups."): staged.raw for staged in every}
+        return {own.section.removeprefix("lookups.").replace(".", "_"): own.raw for own in every}
 
 
 def load_and_clean(
@@ -105,6 +105,12 @@ def load_and_clean(
 
         placed = place(pipes, failures, areas)
         pipes, failures = placed.pipes, placed.failures
+    joined = [lookup.staged for lookup in lookups]
+    if config.nearby:
+        from carew_sql.loading.places.nearby import with_distances
+
+        pipes, layers = with_distances(pipes, placed, config.nearby, folder)
+        joined += layers
     may_snap = "x" in failures.values and "geometry_wkt" in pipes.values
     _require_columns(pipes, failures, may_snap or config.failures.address is not None)
     failures = with_guids_as_listed(pipes, failures)
@@ -133,19 +139,13 @@ def load_and_clean(
         builder.register(f"{section}_others", staged.others(ruled))
         builder.register(f"{section}_texts", staged.texts())
     found = [row for lookup in lookups for row in lookup.repeated_keys()]
-    found += [
-        row
-        for staged in (*sources.values(), *(one.staged for one in lookups))
-        for row in staged.doubts()
-    ]
+    found += [row for staged in (*sources.values(), *joined) for row in staged.doubts()]
     builder.register("loading_issues", pa.Table.from_pylist(found, LOADING_ISSUES))
     for section in sources.keys() & SMALL_TABLES.keys():
         builder.register(section, sources[section].whole())
     builder.build(*sources, "unmatched_failures", "data_issues")
     _require_usable_rows(builder.connection, pipes, failures)
-    return Cleaned(
-        builder, sources, [lookup.staged for lookup in lookups], placed.crs if placed else None
-    )
+    return Cleaned(builder, sources, joined, placed.crs if placed else None)
 
 
 def _has_place(staged: Staged) -> bool:

@@ -11,7 +11,6 @@ from carew_udfs.arrays import Ints
 from carew_udfs.errors import InputError, suggestion
 
 from carew_sql.engine.user_tables import UserTable, is_number
-from carew_sql.loading.values.labels import label_key
 
 GRADES = range(1, 6)
 NO_ROW = -1
@@ -68,7 +67,7 @@ class Scale:
         return found
 
     def _match_values(self, column: pa.Array, found: Ints, warn: Callable[[str], None]) -> None:
-        key = _number_key if is_number(column.type) else label_key
+        key = _number_key if is_number(column.type) else _text_key
         encoded = column.cast(pa.string()).dictionary_encode()
         present = encoded.dictionary.to_pylist()
         keys = np.array([*map(key, present), None], object)
@@ -83,6 +82,10 @@ class Scale:
                     f'The grades table has a row for {self.attribute} "{row.value}", and no pipe '
                     f"has that value. {suggestion(row.value, sorted(present))}"
                 )
+
+
+def _text_key(text: str) -> str:
+    return " ".join(text.split()).casefold()
 
 
 def _number_key(text: str) -> str:
@@ -129,7 +132,7 @@ def _check_row(attribute: str, row: Row) -> None:
 
 
 def _check_scale(attribute: str, rows: list[Row]) -> None:
-    keys = [(row.value and label_key(_number_key(row.value)), row.from_value) for row in rows]
+    keys = [(row.value and _text_key(_number_key(row.value)), row.from_value) for row in rows]
     [(commonest, count)] = Counter(keys).most_common(1)
     if count > 1:
         raise InputError(

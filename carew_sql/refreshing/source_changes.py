@@ -152,8 +152,10 @@ class Comparison:
         before, after = old.take(rows.drop_null()), new.filter(rows.is_valid())
         if self._is_selected_alike(source):
             yield from self._row_changes(source, len(after))
+        # One new hospital changes the distance of most pipes.
+        distances = [f"{name}_m" for own in self.configs for name in own.get("nearby") or ()]
         for name in new.column_names:
-            if name in (key, *NOT_COMPARED) or name not in old.column_names:
+            if name in (key, *NOT_COMPARED, *distances) or name not in old.column_names:
                 continue
             keys = READING.get(new[name].type, ()) + ("crs",) * (name in ("x", "length_m"))
             is_alike = self._is_read_alike(source, name, keys)
