@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 from carew_udfs.errors import InputError
 from carew_udfs.forecasting.pipe_forecasts import fitted_pipe_years
+from carew_udfs.records.strata import ALL
 from carew_udfs.records.yearly_covariates import yearly_series
 from carew_udfs.validation.agreement import agreement_by_age
 from carew_udfs.validation.two_fits import likelihood_ratio
@@ -19,11 +20,13 @@ WITH_FITTED_VALUES = [name for name in MODEL_FITS if model_named(name).fitted]
 
 
 def coefficients(call: Call) -> Result:
+    fitted = SavedModel.of(call.model).fitted
+    effects = fitted.linings.effects if fitted.linings else {}
     return [
         asdict(term) | {"stratum": f"{stratum}, {term.part}" if term.part else stratum}
-        for stratum, fit in SavedModel.of(call.model).fitted.fits.items()
+        for stratum, fit in fitted.fits.items()
         for term in fit.terms
-    ]
+    ] + [asdict(effect.term(name)) | {"stratum": ALL} for name, effect in effects.items()]
 
 
 def fitted_years(call: Call) -> Result:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from carew_udfs.forecasting import reasons
 from carew_udfs.forecasting.pipe_forecasts import Forecast, forecast_model
-from carew_udfs.forecasting.reasons import reasons
 from carew_udfs.forecasting.totals import YearVariation, group_totals
 from carew_udfs.records.histories import Horizon, years_after
 from carew_udfs.records.strata import Strata
@@ -67,9 +67,7 @@ def forecast(call: Call) -> Result:
 
 def forecast_reasons(call: Call) -> Result:
     run = _run(call)
-    fitted, found = run.saved.fitted, run.found
-    covariates = [name for name in (*fitted.covariates, fitted.strata.column) if name]
-    texts = reasons(run.formatted.records, found.records, found.rate_per_km_year, covariates)
+    texts = reasons.forecast_reasons(run.saved.fitted, run.found)
     return {"pipe_id": run.pipe_ids, "reasons": texts}
 
 

@@ -48,6 +48,12 @@ MATERIALISED = {
     "pipe_histories",
 }
 NOT_COVARIATES = {*KNOWN["pipes"], "source_row", "log_length"} - {"material", "diameter_mm"}
+CENSORED_PIPES = """
+create view pipes as
+select filled_pipes.* replace (least(records_to, last_day) as records_to)
+from filled_pipes
+left join record_ends on filled_pipes.pipe_id = record_ends.pipe_id
+"""
 FILLED = ("installed_on", "length_m", "diameter_mm", "material")
 
 
@@ -81,8 +87,9 @@ class FormattedRecords:
     `Records` that models read.
     """
 
-    def __init__(self, inventory: Inventory, window: Window) -> None:
-        self.inventory, self.asked = inventory, window
+    def __init__(self, inventory: Inventory, window: Window, ends: pa.Table | None = None) -> None:
+        """`ends` has the `last_day` of each `pipe_id` whose record is to be cut short."""
+        self.inventory, self.asked, self._ends = inventory, window, ends
         self.connection = scratch_database()
         # Pipe numbers are dense, so grouping by them can use an array rather than a hash table.
         self.connection.execute("set perfect_ht_threshold = 21")
@@ -96,7 +103,11 @@ class FormattedRecords:
         for name, table in given.items():
             self.builder.register(name, table)
         self.builder.build("filled_pipes")
-        self.connection.execute("create view pipes as from filled_pipes")
+        if ends is None:
+            self.connection.execute("create view pipes as from filled_pipes")
+        else:
+            self.builder.register("record_ends", ends)
+            self.connection.execute(CENSORED_PIPES)
         self.builder.existing.add("pipes")
 
         self.window: dict[str, Any] = self.select("record_window").to_pylist()[0]
@@ -115,6 +126,7 @@ class FormattedRecords:
         self._covariates: dict[str, Covariate] = {}
         self._tables: dict[str, Columns] = {}
         self._earlier: dict[date, FormattedRecords] = {}
+        self._censored: FormattedRecords | None = None
         self._require_something_to_fill_from()
 
     @classmethod
@@ -192,8 +204,16 @@ class FormattedRecords:
         """Return the same inventory with its record window ending on `records_to`."""
         if records_to not in self._earlier:
             window = replace(self.asked, records_from=self.records_from, records_to=records_to)
-            self._earlier[records_to] = FormattedRecords(self.inventory, window)
+            self._earlier[records_to] = FormattedRecords(self.inventory, window, self._ends)
         return self._earlier[records_to]
+
+    def censored(self, ends: Columns) -> "FormattedRecords":
+        """Return the inventory with no linings, and each `pipe_id` watched to its `last_day`."""
+        table = pa.table(ends)
+        if self._censored is None or not table.equals(self._censored._ends):
+            inventory = replace(self.inventory, linings_known_to=date.min)
+            self._censored = FormattedRecords(inventory, self.asked, table)
+        return self._censored
 
     def require_whole_window(self) -> "FormattedRecords":
         """Return self, or raise an InputError if the window asked for ends after the records do.

@@ -29,6 +29,7 @@ class Inventory:
     pipes: pa.Table  # the columns that the formatting SQL reads
     failures: pa.Table  # pipe_id is null for an unknown pipe
     others: dict[str, pa.Table]  # further inputs, by name
+    linings_known_to: date = date.max
 
     @classmethod
     def of(
@@ -68,7 +69,7 @@ class Inventory:
         return cls(given, order, ids, numbered, events, tables)
 
     def known_by(self, day: date) -> "Inventory":
-        """Drop the weather and yearly series after `day`, which a backtest must not see.
+        """Drop the weather, yearly series and linings after `day`, which a backtest must not see.
 
         A pipe's series may run a year further, as one made from earlier failures does.
         """
@@ -80,7 +81,7 @@ class Inventory:
             if name in others:
                 years = UserTable(name, others[name]).complete_floats("year")
                 others[name] = others[name].filter(years <= last)
-        return replace(self, others=others)
+        return replace(self, others=others, linings_known_to=min(day, self.linings_known_to))
 
     def numbers(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
         """Look up the pipe number of each id, with null for an unknown one."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from carew_udfs.arrays import Columns
 from carew_udfs.errors import InputError, suggestion
+from carew_udfs.forecasting.lined_forecasts import step_factors
 from carew_udfs.forecasting.pipe_forecasts import each_stratum, forecast_model
 from carew_udfs.models import markov, nhpp, phm
 from carew_udfs.models.mailhot.profile_intervals import profile_intervals
@@ -14,6 +15,7 @@ from carew_udfs.models.phm.kaplan_meier import survival_curves
 from carew_udfs.models.poisson import category_rates as cells
 from carew_udfs.records.contract import Parameters
 from carew_udfs.records.histories import DAYS_PER_YEAR, Horizon, Records
+from carew_udfs.records.linings import has_linings
 
 from carew_sql.engine.call import Call, Result, stacked
 from carew_sql.engine.user_tables import UserTable
@@ -26,7 +28,7 @@ def _strata(call: Call, kind: str) -> Iterator[tuple[str, Parameters, Records]]:
     saved = SavedModel.of(call.model, kind)
     ends = {end: day for end, day in call.given("records_from", "records_to").items() if day}
     saved = replace(saved, window=replace(saved.window, **ends))
-    records = saved.formatted(call).records.watched()
+    records = saved.fitted.unlined(saved.formatted(call).records).watched()
     if not records.failure_count.any():
         raise InputError(
             "These pipes have no failures in the model's records. Pass the tables that it was "
@@ -81,8 +83,12 @@ def intensity(call: Call) -> Result:
     in_service = (ages > 0) & (ages < records.totals["age_at_removal_years"])
     records, ages = records.where(in_service), ages[in_service]
     per_year = np.zeros(len(records))
-    for _, parameters, members, part in each_stratum(saved.fitted, records):
+    for _, parameters, members, part in each_stratum(saved.fitted, saved.fitted.unlined(records)):
         per_year[members] = INTENSITIES[saved.model.name](parameters, part, ages[members])
+    if saved.fitted.linings is not None and has_linings(records):
+        day = replace(Horizon.after(records, 1), ages=ages[:, None] + [0, 1 / DAYS_PER_YEAR])
+        unlined = per_year[:, None] / DAYS_PER_YEAR
+        per_year *= step_factors(saved.fitted.linings, records, day, unlined)[:, 0]
     return {
         "pipe_id": formatted.inventory.pipe_ids.take(records.pipes),
         "age_years": ages,

@@ -12,6 +12,7 @@ from carew_sql.engine.user_tables import UserTable
 from carew_sql.failures.inventory import Inventory
 
 METRES_PER_DEGREE = 111_195
+FACTORY_DAYS = 366
 
 
 def _given(inventory: Inventory, name: str, *columns: str) -> UserTable:
@@ -68,6 +69,26 @@ def protections(inventory: Inventory) -> pa.Table:
     return (
         pa.table(dates).take(inventory.order).append_column("pipe_id", inventory.pipes["pipe_id"])
     )
+
+
+def linings(inventory: Inventory) -> pa.Table:
+    """Return the date and kind of each lining that rehabilitated a pipe.
+
+    One dated within a year of the laying came from the factory, and an earlier one was of the pipe
+    that this one replaced.
+    """
+    given = inventory.given.with_optional("lined_on", "lining")
+    lined_on = given.dates("lined_on", "01-01").take(inventory.order)
+    kinds = pc.utf8_upper(pc.utf8_trim_whitespace(given.text("lining"))).take(inventory.order)
+    kinds = pc.if_else(pc.equal(kinds.fill_null(""), ""), "UNKNOWN", kinds)
+    days, laid = (
+        column.to_numpy().astype("datetime64[D]")
+        for column in (lined_on, inventory.pipes["installed_on"])
+    )
+    keep = (days <= np.datetime64(inventory.linings_known_to)) & ~(days <= laid + FACTORY_DAYS)
+    keep &= pc.not_equal(kinds, "NONE").to_numpy()
+    table = pa.table({"pipe_id": inventory.pipes["pipe_id"], "lined_on": lined_on, "kind": kinds})
+    return table.filter(keep)
 
 
 def places(inventory: Inventory) -> pa.Table:
@@ -144,5 +165,6 @@ def _numbers(table: UserTable, name: str) -> pa.Array:
 
 
 MODEL_TABLES: dict[str, Callable[[Inventory], pa.Table]] = {
-    make.__name__: make for make in (weather, yearly, pipe_yearly, protections, places, whole_log)
+    make.__name__: make
+    for make in (weather, yearly, pipe_yearly, protections, linings, places, whole_log)
 }

@@ -17,7 +17,8 @@ from carew_sql.failures.formatted_records import FormattedRecords, Window
 from carew_sql.failures.inventory import INPUT_TABLES, Inventory
 from carew_sql.failures.models import further_tables, model_named, model_options
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+FORMAT_WITHOUT_LININGS = 1  # earlier releases can read such a model
 
 
 def model_row(
@@ -55,8 +56,8 @@ def model_row(
         "converged": True,  # a fit that does not converge is an error
         "iterations": max(fit.iterations for fit in fitted.fits.values()),
         "notes": "\n".join(fit_notes(formatted) + fitted.notes) or None,
-        "format_version": FORMAT_VERSION,
-        "parameters": json.dumps(asdict(fitted), ensure_ascii=False, allow_nan=False),
+        "format_version": FORMAT_VERSION if fitted.linings else FORMAT_WITHOUT_LININGS,
+        "parameters": json.dumps(fitted.to_json(), ensure_ascii=False, allow_nan=False),
     }
 
 

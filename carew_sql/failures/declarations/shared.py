@@ -19,7 +19,8 @@ PIPES = Argument(
     "pipes",
     table(
         "pipe_id length_m",
-        "installed_on removed_on diameter_mm material records_from records_to missing_years x y",
+        "installed_on removed_on diameter_mm material records_from records_to missing_years x y "
+        "lined_on lining",
     ),
     "pipes",
     "The inventory, with one row per pipe. Any other column can be a covariate.",

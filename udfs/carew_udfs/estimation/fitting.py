@@ -1,18 +1,21 @@
 """Fit any failure model by stratum, pooling strata and dropping covariates if data are sparse."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from carew_udfs.arrays import Category
+from carew_udfs.arrays import Category, Floats
 from carew_udfs.errors import FitError, InputError
+from carew_udfs.estimation.lining_effects import LiningEffects
 from carew_udfs.estimation.pooling import OTHER, grouped, pooled_levels, pooling_note
 from carew_udfs.records.contract import Fit, Model, Term
-from carew_udfs.records.histories import Records
+from carew_udfs.records.histories import Horizon, Records
+from carew_udfs.records.linings import before_lining, has_linings, usually_lined_materials
 from carew_udfs.records.strata import Strata
 
 LEAST_FAILURES = 5
+MOST_FAILURES_PER_YEAR = 365  # on one pipe; it keeps a runaway forecast finite
 OUR_COLUMNS = ("material", "diameter_mm", "length_m", "log_length", "x", "y")  # in any case
 
 
@@ -26,16 +29,28 @@ class FittedModel:
     unseen: str  # the stratum for a level that the fit never saw
     fits: dict[str, Fit]
     notes: list[str]
+    linings: LiningEffects | None = None  # with these, `fits` describe the pipes as unlined
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "FittedModel":
-        """The inverse of `dataclasses.asdict`."""
+        """The inverse of `to_json`."""
         fits = {
             name: Fit(**fit | {"terms": [Term(**term) for term in fit["terms"]]})
             for name, fit in saved["fits"].items()
         }
         nested: dict[str, Any] = {"strata": Strata(**saved["strata"]), "fits": fits}
+        if saved.get("linings"):
+            nested["linings"] = LiningEffects.from_json(saved["linings"])
         return cls(**saved | nested)
+
+    def unlined(self, records: Records) -> Records:
+        """Return the records as `fits` must read them, which is up to each pipe's lining."""
+        if self.linings is None or not has_linings(records.everyone()):
+            return records
+        return before_lining(records, self.linings.usually_lined)
 
     def strata_of(self, records: Records) -> Category:
         """Return the fitted stratum to which each of these pipes belongs."""
@@ -62,7 +77,53 @@ def fit_model(
     """Fit `model` to the pipes that were watched. `covariates` of None means its defaults.
 
     Default covariates, and named ones if `is_optional`, are left out if they prevent convergence.
+    Lined pipes count up to their lining, and what followed gives the effect of each kind.
     """
+    if not has_linings(records):
+        return _fit_strata(model, records, covariates, strata, options, is_optional)
+    usually_lined = usually_lined_materials(records)
+    unlined = before_lining(records, usually_lined)
+    if unlined.failure_count.sum() < LEAST_FAILURES:
+        fitted = _fit_strata(
+            model, records.without_linings(), covariates, strata, options, is_optional
+        )
+        fitted.notes.append(
+            f"Linings are not allowed for, because unlined pipes have under {LEAST_FAILURES} "
+            "failures to compare with."
+        )
+        return fitted
+    fitted = _fit_strata(model, unlined, covariates, strata, options, is_optional)
+    per_year = _failures_next_year(model, fitted, unlined)
+    linings = LiningEffects.of(records, unlined, per_year, usually_lined)
+    notes = [effect.note(name) for name, effect in linings.effects.items()]
+    notes += [
+        f"Most {material} was lined before the records began, so those linings count as part of "
+        "the material."
+        for material in usually_lined
+    ]
+    return replace(fitted, notes=fitted.notes + notes, linings=linings)
+
+
+def _failures_next_year(model: Model, fitted: FittedModel, records: Records) -> Floats:
+    """Return each pipe's expected failures in the year after the records, were it in service."""
+    now = records.totals["age_at_end_years"].clip(0)
+    horizon = replace(Horizon.after(records, 1), ages=now[:, None] + np.arange(2), origins=now)
+    strata, expected = fitted.strata_of(records), np.zeros(len(records))
+    for code in np.unique(strata.codes):
+        members, parameters = strata.codes == code, fitted.fits[strata.levels[code]].parameters
+        found = model.forecast(parameters, records.where(members), horizon[members])
+        expected[members] = found.expected[:, 0]
+    return np.nan_to_num(expected).clip(0, MOST_FAILURES_PER_YEAR)
+
+
+def _fit_strata(
+    model: Model,
+    records: Records,
+    covariates: list[str] | None,
+    strata: str | None,
+    options: Any,
+    is_optional: bool,
+) -> FittedModel:
     records = records.watched()
     _require_failures(records)
     is_optional = is_optional or covariates is None

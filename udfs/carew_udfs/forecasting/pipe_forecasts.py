@@ -1,7 +1,7 @@
 """Forecasting from any fitted model, stratum by stratum."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from carew_udfs.arrays import Bools, Category, Columns, Floats
 from carew_udfs.errors import InputError
 from carew_udfs.estimation.fitting import FittedModel
+from carew_udfs.forecasting.lined_forecasts import pipe_year_factors, rescaled, step_factors
 from carew_udfs.records.contract import Model, Parameters
 from carew_udfs.records.count_distributions import LEVELS, count_chances, count_quantiles
 from carew_udfs.records.histories import Horizon, Records
+from carew_udfs.records.linings import has_linings
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Forecast:
     simulated_quantiles: Floats  # NaN for a model that does not simulate
     simulated_tails: Floats  # likewise
     notes: dict[str, Bools]  # a sentence, and the pipes of which it is true
+    lining_factors: Floats  # the expected failures, over those of the same pipe unlined
 
     @property
     def expected(self) -> Floats:
@@ -71,7 +74,38 @@ def each_stratum(
 
 
 def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: Horizon) -> Forecast:
-    """Forecast each pipe that is in service in the horizon, with its stratum's parameters."""
+    """Forecast each pipe that is in service in the horizon, allowing for its lining."""
+    found = _forecast_strata(model, fitted, fitted.unlined(records), whole)
+    if not has_linings(records):
+        return found
+    found = replace(found, records=records.where(whole.years_in_service > 0))
+    if fitted.linings is None:
+        is_lined = np.isin(np.arange(len(found.records)), found.records.table("linings")["pipe_id"])
+        found.notes["It is lined, but the model was fitted with no allowance for that."] = is_lined
+        return found
+    factors = step_factors(fitted.linings, found.records, found.horizon, found.expected_by_step)
+    _scale(found, factors)
+    return found
+
+
+def _scale(found: Forecast, factors: Floats) -> None:
+    """Multiply the lined pipes' expected failures by `factors`, in place."""
+    rows = (factors != 1).any(axis=1)
+    unlined = found.expected[rows]
+    lined = rescaled(
+        found.expected_by_step[rows], found.variance[rows], factors[rows], found.horizon.tail_count
+    )
+    found.expected_by_step[rows], found.variance[rows] = lined.expected, lined.variance
+    found.probability[rows] = lined.probability
+    found.simulated_quantiles[rows], found.simulated_tails[rows] = lined.quantiles, lined.tails
+    found.lining_factors[rows] = np.divide(
+        found.expected[rows], unlined, out=factors[rows, -1], where=unlined > 0
+    )
+
+
+def _forecast_strata(
+    model: Model, fitted: FittedModel, records: Records, whole: Horizon
+) -> Forecast:
     in_service = whole.years_in_service > 0
     records, horizon = records.where(in_service), whole[in_service]
     size = len(records)
@@ -115,7 +149,9 @@ def forecast_model(model: Model, fitted: FittedModel, records: Records, whole: H
             f"The {model.name} forecast overflows for {np.sum(~np.isfinite(expected.sum(axis=1)))} "
             "pipes. Check that their covariates are in the units that the model was fitted on."
         )
-    return Forecast(records, horizon, expected, probability, variance, quantiles, tails, notes)
+    return Forecast(
+        records, horizon, expected, probability, variance, quantiles, tails, notes, np.ones(size)
+    )
 
 
 def fitted_pipe_years(model: Model, fitted: FittedModel, records: Records) -> Columns:
@@ -125,6 +161,8 @@ def fitted_pipe_years(model: Model, fitted: FittedModel, records: Records) -> Co
     predicted = np.zeros(len(years["year"]))
     for _, parameters, members, part in each_stratum(fitted, records):
         predicted[members[years["pipe_id"]]] = model.fitted(parameters, part)
+    if fitted.linings is not None and has_linings(records):
+        predicted *= pipe_year_factors(fitted.linings, records)
     return {
         "pipe_id": records.pipes[years["pipe_id"]],
         "year": years["year"],

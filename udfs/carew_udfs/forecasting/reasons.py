@@ -24,6 +24,7 @@ from carew_udfs.estimation.baseline_rates import (
 )
 from carew_udfs.estimation.covariate_choice import Choice
 from carew_udfs.estimation.design_matrix import INTERCEPT
+from carew_udfs.estimation.fitting import FittedModel
 from carew_udfs.estimation.neighbour_features import (
     BATCH,
     GRIDS,
@@ -32,11 +33,33 @@ from carew_udfs.estimation.neighbour_features import (
     choose_neighbourhoods,
     features_now,
 )
+from carew_udfs.forecasting.pipe_forecasts import Forecast
 from carew_udfs.records.histories import Records
+from carew_udfs.records.linings import Linings, has_linings
 
 MOST_REASONS = 3
 LEAST_FACTOR = 1.2
 OWN_RECORD, SURROUNDINGS = "own record", "surroundings"
+
+
+def forecast_reasons(fitted: FittedModel, found: Forecast) -> NDArray[Any]:
+    """Explain each pipe's forecast: first its lining, if any, and then its rate without one."""
+    covariates = [name for name in (*fitted.covariates, fitted.strata.column) if name]
+    unlined = fitted.unlined(found.records)
+    rates = found.rate_per_km_year / found.lining_factors
+    texts = reasons(unlined.everyone(), unlined, rates, covariates)
+    if fitted.linings is None or not has_linings(found.records):
+        return texts
+    linings = Linings.of(found.records, fitted.linings.usually_lined)
+    linings = linings.where(found.lining_factors[linings.pipes] != 1)
+    counts, _ = linings.record_since(found.records)
+    for pipe, kind, day, count in zip(
+        linings.pipes, linings.kinds, linings.lined_on.tolist(), counts.astype(int), strict=True
+    ):
+        since = f", {count} failure{'s' * int(count != 1)} since" if count else ""
+        factor = float(f"{found.lining_factors[pipe]:.2g}")
+        texts[pipe] = f"{kind} lining of {day.year}{since} (×{factor:g}); {texts[pipe]}"
+    return texts
 
 
 def reasons(records: Records, pipes: Records, rates: Floats, covariates: list[str]) -> NDArray[Any]:

@@ -4,7 +4,7 @@ The blend is a weighted geometric mean of rates. It decides where failures fall,
 the yearly totals decides how many there are.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -57,7 +57,7 @@ class Fold:
 def _fit_member(name: str, records: Records, choice: Choice) -> Parameters:
     model, (strata, options) = MEMBERS[name], SETTINGS[name]
     covariates = ["log_length", *(c for c in choice.covariates if c != strata)]
-    return asdict(fit_model(model, records, covariates, strata, options, is_optional=True))
+    return fit_model(model, records, covariates, strata, options, is_optional=True).to_json()
 
 
 def _log_rates(name: str, member: Parameters, records: Records) -> Floats:

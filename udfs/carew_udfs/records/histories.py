@@ -41,6 +41,9 @@ class Source(Protocol):
     def until(self, records_to: date) -> "Source":
         """The same pipes, with everything recorded after `records_to` hidden."""
 
+    def censored(self, ends: Columns) -> "Source":
+        """The same pipes with no linings, and each `pipe_id` watched only to its `last_day`."""
+
 
 @dataclass(frozen=True)
 class Records:
@@ -66,6 +69,11 @@ class Records:
     def until(self, records_to: date) -> "Records":
         """Return the same pipes, with everything recorded after `records_to` hidden."""
         return replace(self, source=self.source.until(records_to))
+
+    def without_linings(self) -> "Records":
+        """Return the same pipes and records, as if none had a lined_on."""
+        nobody: Columns = {"pipe_id": np.zeros(0, np.int64), "last_day": np.zeros(0, "M8[D]")}
+        return replace(self, source=self.source.censored(nobody))
 
     def everyone(self) -> "Records":
         """All the source's pipes."""
