@@ -98,13 +98,13 @@ def _number_key(text: str) -> str:
 def scales_of(table: UserTable) -> dict[str, Scale]:
     """The checked scales, by attribute in lower case and in order of name."""
     table = table.with_optional("value", "from_value", "weight", "minimum_grade")
-    if not len(table):
-        raise InputError("The grades table has no rows. See default_grades() for an example.")
     numbers = ("from_value", "grade", "weight", "minimum_grade")
     columns = [table.text("attribute"), table.ids("value")]
     columns += [table.cast(name, pa.float64(), "numbers") for name in numbers]
     rows = defaultdict(list)
     for attribute, value, *rest in zip(*(own.to_pylist() for own in columns), strict=True):
+        if all(cell is None for cell in (attribute, value, *rest)):
+            continue  # a blank row between two attributes
         if not (attribute := (attribute or "").strip().lower()):
             raise InputError(
                 "The grades table has a row with no attribute. Name a column in every row."
@@ -112,6 +112,8 @@ def scales_of(table: UserTable) -> dict[str, Scale]:
         row = Row((value or "").strip() or None, *rest)
         _check_row(attribute, row)
         rows[attribute].append(row)
+    if not rows:
+        raise InputError("The grades table has no rows. See default_grades() for an example.")
     for attribute, own in rows.items():
         _check_scale(attribute, own)
     return {attribute: Scale(attribute, rows[attribute]) for attribute in sorted(rows)}

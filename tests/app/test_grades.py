@@ -54,6 +54,10 @@ def test_consequence_is_the_weighted_mean_of_the_known_attributes(graded, caplog
     assert "Pipes that have no traffic, and are graded without it: 2." in caplog.text
 
 
+def test_a_blank_row_between_attributes_changes_nothing(graded):
+    assert graded(f"{SIZE}, (null, null, null, null, null, null), {TRAFFIC}") == [1, 4, 3, 5, None]
+
+
 def test_a_minimum_grade_is_not_averaged_away(graded):
     assert graded(f"{SIZE}, ('hci', null, 0.1, 5, 0, 4)") == [4, 1, 3, 3, None]
 
