@@ -9,7 +9,7 @@ from carew_sql.catalogue.functions import PUBLIC
 from carew_sql.config.sections import Config, Network, Plan, Utilnets
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.refreshing.grading import grading_arguments
-from carew_sql.refreshing.long_term import long_term_arguments
+from carew_sql.refreshing.long_term import failure_growth, long_term_arguments
 from carew_sql.refreshing.statements import given_tables
 
 Arguments = dict[str, Any]
@@ -65,6 +65,8 @@ def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
     planned, rows = plan_arguments(cleaned, config, config.plan) if config.plan else {}, []
     planned |= long_term_arguments(cleaned, config)
     planned |= grading_arguments(cleaned)
+    if config.plan:
+        planned["rehabilitation_criteria"] |= failure_growth(cleaned)
     for function in PUBLIC.values():
         given = planned.get(function.name, {})
         if config.utilnets and function.name.startswith("utilnets"):

@@ -5,6 +5,7 @@ from functools import partial
 from carew_sql.engine.columns import SMALL_TABLES
 from carew_sql.engine.declarations import (
     NOTES,
+    POSITIVE,
     SHARE,
     TEXT,
     WHOLE_YEARS,
@@ -57,7 +58,7 @@ FUNCTIONS = (
     Function(
         "carew_sql.planning.scenarios",
         "renewal_scenarios",
-        "Failures, renewal, cost and age in each of the next decades' years, under six policies.",
+        "Failures, renewal, cost and age in each of the next decades' years, by policy.",
         with_model("nhpp", "renewal_scenarios('m', years := 20)"),
         (
             MODEL,
@@ -67,8 +68,8 @@ FUNCTIONS = (
                 name="ageing_model",
                 default=None,
                 meaning=(
-                    "An NHPP, Markov or Poisson model by which pipes age; else the "
-                    "model, or an NHPP."
+                    "An NHPP, Markov or Poisson model by which pipes age; else each material "
+                    "ages on a curve fitted to its records."
                 ),
             ),
             Argument(
@@ -82,6 +83,13 @@ FUNCTIONS = (
             REPAIR_COSTS,
             *SAVED_RECORDS,
             YEARLY,
+            Argument(
+                "annual_budget",
+                POSITIVE.listed(1),
+                None,
+                "The money for each year of the policy plan_budget, which is left out without it. "
+                "The last amount holds from then on.",
+            ),
         ),
         {"policy": varchar("The policy of renewal.")}
         | only(COMMON, "year expected_failures failure_rate_per_km_year")
@@ -91,6 +99,43 @@ FUNCTIONS = (
             "repair_cost": double("The cost of that year's repairs."),
             "network_km": double("The length of the network."),
             "mean_age_years": double("Its mean age, by length."),
+        }
+        | NOTES
+        | {
+            "expected_failures_low": double("The low end of a 90 % range for expected_failures."),
+            "expected_failures_high": double("The high end of that 90 % range."),
+            "renewal_cost_low": double("The low end of a 90 % range for renewal_cost."),
+            "renewal_cost_high": double("The high end of that 90 % range."),
+        },
+    ),
+    Function(
+        "carew_sql.planning.remaining_lives",
+        "remaining_lives",
+        "The years until each pipe reaches its material's lifetime, or fails too often.",
+        with_model("nhpp", "remaining_lives('m') order by remaining_life_years"),
+        (
+            MODEL,
+            Argument(
+                "max_failure_rate",
+                POSITIVE,
+                1,
+                "The failures per km and year at which a pipe's life is over.",
+            ),
+            LIFETIMES,
+            METHODS,
+            *SAVED_RECORDS,
+            YEARLY,
+        ),
+        only(COMMON, "pipe_id")
+        | {
+            "age_years": double("Its age when the records end."),
+            "failure_rate_per_km_year": double("Its expected failures per km in the next year."),
+            "remaining_life_years": double("The whole years that it has left."),
+            "remaining_life_years_low": double("The low end of a 90 % range for those."),
+            "remaining_life_years_high": double("The high end of that 90 % range."),
+            "end_of_life_year": bigint("The calendar year in which they end."),
+            "limited_by": varchar("What ends them: lifetime or failure_rate."),
+            "replacement_cost": double("The cost of laying it anew, at today's prices."),
         }
         | NOTES,
     ),

@@ -27,6 +27,7 @@ NAMES = {
     "no_renewal": "No renewal",
     "fixed_rate": "Fixed rate, at random",
     "hold_failure_rate": "Hold today's failures",
+    "plan_budget": "This budget, kept up",
     "herz": "At the end of expected life",
 }
 WORDS = {

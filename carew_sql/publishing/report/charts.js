@@ -71,6 +71,6 @@ chart("ageing", () => [...new Set(column(data.ageing, "material"))].map((materia
   line(plain(material), where(data.ageing, "material", material), "age_years", "rate", SERIES[n], { mode: "lines+markers", showlegend: true }),
 ), { title: { text: "Age in years" }, rangemode: "tozero" });
 
-chart("scenarios", () => [...new Set(column(data.scenarios, "policy"))].map((scenario, n) =>
-  line(data.names[scenario], where(data.scenarios, "policy", scenario), "year", "expected_failures", SERIES[(n + 2) % 6]),
+chart("scenarios", () => [...new Set(column(data.scenarios, "policy"))].sort((a, b) => (a === "plan_budget") - (b === "plan_budget")).map((scenario, n) =>
+  line(data.names[scenario], where(data.scenarios, "policy", scenario), "year", "expected_failures", scenario === "plan_budget" ? "#12344d" : SERIES[(n + 2) % 6]),
 ), { tickformat: "d" });

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from carew_udfs.arrays import Bools, Floats
+from carew_udfs.arrays import Bools, Floats, Ints
 from carew_udfs.errors import FitError, InputError
 
 MOST_STEPS = 2000
@@ -24,6 +24,9 @@ class Herz:
     b: Floats
     c: Floats
 
+    def __getitem__(self, rows: Ints) -> "Herz":
+        return Herz(self.a[rows], self.b[rows], self.c[rows])
+
     def log_survival(self, age: Floats) -> Floats:
         exponent = self.b * np.maximum(age - self.c, 0)
         return np.log1p(self.a) - exponent - np.log1p(self.a * np.exp(-exponent))
@@ -31,6 +34,12 @@ class Herz:
     def life(self, share: float) -> Floats:
         """The age that this share reaches."""
         return self.c + np.log1p((self.a + 1) * (1 / share - 1)) / self.b
+
+    def remaining_life(self, age: Floats, share: float) -> Floats:
+        """The further years that this share of what has reached `age` lasts."""
+        log_left = self.log_survival(age) + np.log(share)
+        exponent = np.log1p(-self.a * np.expm1(log_left)) - log_left
+        return np.asarray(self.c + exponent / self.b - age)
 
     def renewed_share(self, age: Floats) -> Floats:
         """Of what has reached `age`, within a year."""

@@ -33,6 +33,7 @@ class Stock:
     renewal_cost: Floats
     failures: Floats
     failures_as_new: Floats
+    year: int  # from 0
 
 
 Policy = Callable[[Stock], Floats]  # the share of each to renew
@@ -48,7 +49,8 @@ def first(priority: Floats, sizes: Floats, amount: float) -> Floats:
     return shares
 
 
-def policies(mains: Mains, rate: float) -> dict[str, Policy]:
+def policies(mains: Mains, rate: float, budgets: list[float] | None = None) -> dict[str, Policy]:
+    """By name. `budgets` is the money of each year, and its last amount holds from then on."""
     yearly_km, today = rate * mains.km.sum(), mains.kept[:, 0].sum()
 
     def per(amount: Floats, size: Floats) -> Floats:
@@ -58,7 +60,12 @@ def policies(mains: Mains, rate: float) -> dict[str, Policy]:
         avoided = stock.failures - stock.failures_as_new
         return first(per(avoided, stock.renewal_cost), avoided, stock.failures.sum() - today)
 
-    return {
+    def spend(stock: Stock) -> Floats:
+        assert budgets
+        avoided, budget = stock.failures - stock.failures_as_new, budgets[: stock.year + 1][-1]
+        return first(per(avoided, stock.renewal_cost), stock.renewal_cost * (avoided > 0), budget)
+
+    named: dict[str, Policy] = {
         "no_renewal": lambda stock: np.zeros(len(stock.km)),
         "fixed_rate": lambda stock: np.full(len(stock.km), rate),
         "oldest_first": lambda stock: first(stock.ages, stock.km, yearly_km),
@@ -68,6 +75,7 @@ def policies(mains: Mains, rate: float) -> dict[str, Policy]:
         "hold_failure_rate": hold,
         "herz": lambda stock: mains.lifetimes.renewed_share(stock.ages),
     }
+    return named | {"plan_budget": spend} if budgets else named
 
 
 def scenario(mains: Mains, policy: Policy) -> Columns:
@@ -85,7 +93,8 @@ def scenario(mains: Mains, policy: Policy) -> Columns:
             mains.kept[:, year] * mains.repair_cost, repair_curves[cohorts, cohort_ages]
         )
         as_new = np.append(mains.as_new[:, 0], curves[:, 0])
-        renewed = left * policy(Stock(left * km, ages, left * cost, left * failures, left * as_new))
+        stock = Stock(left * km, ages, left * cost, left * failures, left * as_new, year)
+        renewed = left * policy(stock)
 
         pipes = np.flatnonzero(renewed[:count])
         own = np.array([renewed[pipes], renewed[pipes] * mains.repair_cost[pipes]])
