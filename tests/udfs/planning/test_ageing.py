@@ -84,7 +84,7 @@ def test_the_range_holds_the_true_budget_about_nine_times_in_ten(con, monkeypatc
         true = scenario(town.mains, policies(town.mains, 0)["hold_failure_rate"])["renewal_cost"]
         query = """select sum(renewal_cost_low), sum(renewal_cost), sum(renewal_cost_high)
             from renewal_scenarios('m')"""
-        rows.append(np.array(town.load(con).sql(query).fetchone(), float) / true.sum())
+        rows.append(np.array(town.load(con).sql(query).fetchall()[0], float) / true.sum())
     low, best, high = np.array(rows).T
     print(f"Held in {np.sum((low <= 1) & (high >= 1))}, above the range in {np.sum(high < 1)}.")
     print("Median low, best and high over the truth:", np.nanmedian(rows, axis=0))
