@@ -25,6 +25,7 @@ class Kind:
     choices: tuple[Any, ...] = ()
     bare_year: tuple[int, int] = (1, 1)  # the month and day that a year alone stands for
     columns: TableColumns | None = None  # of a table
+    has_lines: bool = False  # whether the table's geometry_wkt is passed, which is bulky
     container: Literal["list", "struct"] | None = None
     item_counts: tuple[int, int | None] = (0, None)  # the fewest and the most in a list
 

@@ -11,6 +11,7 @@ from carew_udfs.errors import InputError, suggestion
 
 from carew_sql.engine.call import Call
 from carew_sql.engine.user_tables import UserTable, category
+from carew_sql.planning.declarations.programmes import PLAN_YEARS, PROJECT_BY, ROAD_WORKS
 from carew_sql.planning.planning_tables import (
     Assets,
     distinct_by,
@@ -28,6 +29,7 @@ MARKED = (*INDICES, "disturbance_index", "repair_cost_per_year")
 # What a unit of each criterion is worth, in the money of the costs.
 WEIGHTS = {
     "repair_cost_per_year": 1.0,
+    "consequence_cost_per_year": 1.0,
     "unsupplied_m3_per_year": 10.0,
     "customer_hours_per_year": 5.0,
     "sensitive_customer_hours_per_year": 100.0,
@@ -70,12 +72,13 @@ def criteria_of(call: Call) -> Criteria:
     columns = {"failure_rate_per_km_year": rates}
     columns |= assets.values("risks", call.risks, "unsupplied_m3_per_failure", "hci")
     columns |= assets.values("customers", call.customers, "customers", "sensitive_customers")
-    pipes = assets.filled
+    columns["consequence_factor"] = _consequence_factors(call, assets)
+    pipes = _with_new_main(call, assets)
     for name, values in columns.items():
         pipes = pipes.append_column(name, pa.array(values, from_pandas=True))
     settings = {
         "discount_rate": call.discount_rate,
-        "has_road_works": call.road_works is not None,
+        "has_road_works": call.value_of(ROAD_WORKS) is not None,
     }
     methods = methods_of(call.methods)
     warn_of_unknown_materials(call, "methods", "materials", assets.filled["material"])
@@ -97,6 +100,24 @@ def criteria_of(call: Call) -> Criteria:
     valued = _valued(call, UserTable("criteria", table))
     first_day = start or date(first_year, 1, 1)
     return Criteria(assets, first_year, first_day, projects, table, *valued)
+
+
+def _with_new_main(call: Call, assets: Assets) -> pa.Table:
+    """The pipes with the diameter that their work is costed at, and whether only a new main will
+    do, as for one that is lined already or too narrow."""
+    pipes, old = assets.filled, assets.filled["diameter_mm"]
+    new = pc.max_element_wise(old, float(call.min_diameter_mm or 0))
+    needs_new_main = pc.or_(assets.dates("lined_on").is_valid(), pc.greater(new, old))
+    pipes = pipes.rename_columns({"diameter_mm": "old_diameter_mm"})
+    return pipes.append_column("diameter_mm", new).append_column("needs_new_main", needs_new_main)
+
+
+def _consequence_factors(call: Call, assets: Assets) -> Floats:
+    """What a failure of each pipe costs in all, as a multiple of its repair; NaN if ungraded."""
+    grades = assets.values("grades", call.grades, "consequence_grade")["consequence_grade"]
+    if ((grades < 1) | (grades > 5)).any():
+        raise InputError("A consequence_grade in the grades table is not from 1 to 5. Correct it.")
+    return np.where(np.isnan(grades), np.nan, np.interp(grades, range(1, 6), call.grade_factors))
 
 
 def _repair_costs(call: Call) -> pa.Table:
@@ -166,7 +187,7 @@ def _valued(call: Call, table: UserTable) -> tuple[Floats, Bools, Floats]:
 
 def _projects(call: Call, assets: Assets) -> Category:
     """A pipe with no value in that column is a project of its own."""
-    ids, name = assets.inventory.pipe_ids, call.project_by
+    ids, name = assets.inventory.pipe_ids, call.value_of(PROJECT_BY)
     values = pa.chunked_array([pa.nulls(len(ids), pa.string())])
     risks = UserTable("risks", pa.table({}) if call.risks is None else call.risks)
     if name is not None and name in risks and name not in assets.inventory.given:
@@ -211,13 +232,17 @@ def _marks(call: Call, assets: Assets) -> tuple[pa.Table, pa.Table]:
 def _road_works(call: Call, assets: Assets, projects: Category, first_year: int) -> pa.Table:
     """By pipe, in the years of the plan."""
     nothing = pa.table(dict.fromkeys(("pipe_id", "year"), pa.nulls(0)))
-    table = UserTable("road_works", nothing if call.road_works is None else call.road_works)
+    table = UserTable(
+        "road_works", nothing if call.value_of(ROAD_WORKS) is None else call.value_of(ROAD_WORKS)
+    )
     saving = table.with_optional("saving_share").amounts("saving_share", may_be_null=True)
     if (saving >= 1).any():
         raise InputError("A saving_share in the road_works table must be under 1, such as 0.2.")
     years = table.complete_floats("year").astype(np.int64)
     works = pa.table({"year": years, "saving_share": np.nan_to_num(saving, nan=USUAL_SAVING_SHARE)})
     if "project" in table and "pipe_id" not in table:
+        if call.value_of(PROJECT_BY) is None:  # connected projects have no names beforehand
+            projects = assets.streets
         codes = pc.index_in(table.ids("project"), pa.array(projects.levels, pa.string()))
         if codes.null_count:
             unknown = table.ids("project").filter(codes.is_null())[0]
@@ -232,7 +257,8 @@ def _road_works(call: Call, assets: Assets, projects: Category, first_year: int)
     else:
         works = works.append_column("pipe_id", [assets.numbers(table, may_repeat=True)])
     return works.filter(
-        (pc.field("year") >= first_year) & (pc.field("year") < first_year + call.years)
+        (pc.field("year") >= first_year)
+        & (pc.field("year") < first_year + call.value_of(PLAN_YEARS))
     )
 
 

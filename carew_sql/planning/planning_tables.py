@@ -3,19 +3,19 @@
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from carew_udfs.arrays import Floats, Ints
+from carew_udfs.arrays import Category, Floats, Ints
 from carew_udfs.errors import InputError, suggestion
 
 from carew_sql.engine.bridge.macros import query_of
 from carew_sql.engine.call import Call
 from carew_sql.engine.database import scratch_database
 from carew_sql.engine.sql_files import Builder
-from carew_sql.engine.user_tables import UserTable
+from carew_sql.engine.user_tables import UserTable, category
 from carew_sql.failures.formatted_records import FormattedRecords, Window
 from carew_sql.failures.inventory import Inventory
 
@@ -72,6 +72,16 @@ class Assets:
     def column(self, name: str) -> pa.ChunkedArray:
         """Any column of the pipes table, as text."""
         return self.inventory.given.ids(name).take(self.inventory.order)
+
+    @cached_property
+    def streets(self) -> Category:
+        return category(
+            self.inventory.given.optional("street").ids("street").take(self.inventory.order)
+        )
+
+    def dates(self, name: str) -> pa.ChunkedArray:
+        """A column of the pipes table that may be absent."""
+        return self.inventory.given.optional(name).dates(name, "01-01").take(self.inventory.order)
 
     def numbers(self, table: UserTable, may_repeat: bool = False) -> Ints:
         """The pipe of each row."""

@@ -18,26 +18,47 @@ FIXED_DEMAND = ("relnet_", "capacity_", "relining_")
 COLUMNS = pa.schema(dict.fromkeys(("function_name", "argument", "value"), pa.string()))
 
 
+def adjacency_arguments(cleaned: Cleaned) -> Arguments | None:
+    """What the functions need to tell which pipes adjoin; None if nothing tells for half of them."""
+    pipes = cleaned.connection.table("pipes")
+    conditions = {
+        "geometry_wkt": "contains(geometry_wkt, 'LINESTRING')",
+        "from_x": "from_x is not null",
+    }
+    for column, condition in conditions.items():
+        if column in pipes.columns and 2 * len(pipes.filter(condition)) >= len(pipes):
+            return {}
+    if "pipe_links" in cleaned.builder.built:
+        linked = cleaned.connection.table("pipe_links").filter("link_id is not null")
+        return {"network": "network"} if 2 * len(linked) >= len(pipes) else None
+    return None
+
+
 def plan_arguments(cleaned: Cleaned, config: Config, plan: Plan) -> dict[str, Arguments]:
     """By function."""
-    costs, has_streets = (
-        given_tables(cleaned, "methods", "repair_costs"),
-        "street" in cleaned.covariates,
-    )
-    criteria = costs | given_tables(cleaned, "marks", "road_works")
-    criteria |= plan.model_dump(include={"years", "first_year", "discount_rate"})
-    criteria["project_by"] = plan.project_by or ("street" if has_streets else None)
-    criteria["weights"] = plan.weights or None
+    worth = given_tables(cleaned, "methods", "repair_costs", "marks")
+    worth |= plan.model_dump(include={"first_year", "discount_rate", "min_diameter_mm"})
+    worth["weights"] = plan.weights or None
     if "known_customers" in cleaned.builder.built:
-        criteria["customers"] = "known_customers"
+        worth["customers"] = "known_customers"
     if "mart.pipe_risks" in cleaned.builder.built:
-        criteria["risks"] = "mart.pipe_risks"
-    programme = criteria | given_tables(cleaned, "constraints", "failures")
-    programme["project_cost"] = plan.project_cost
-    return {
+        worth["risks"] = "mart.pipe_risks"
+    if "grades" in cleaned.sources:
+        worth["grades"] = "mart.pipe_grades"
+    adjacency = adjacency_arguments(cleaned)
+    criteria = worth | given_tables(cleaned, "road_works") | {"years": plan.years}
+    is_by_street = "street" in cleaned.covariates and (adjacency is None or not plan.min_project_m)
+    criteria["project_by"] = plan.project_by or ("street" if is_by_street else None)
+    prices = plan.model_dump(include={"project_cost", "inflation_rate"})
+    programme = criteria | prices | (adjacency or {})
+    programme |= given_tables(cleaned, "constraints", "failures", "commitments", "district_shares")
+    programme |= plan.model_dump(
+        include={"min_project_m", "max_project_m", "moratorium_years", "district_by"}
+    )
+    return dict.fromkeys(("programme", "projects", "programme_benefits"), programme) | {
         "rehabilitation_criteria": criteria,
-        "programme": programme,
-        "programme_benefits": programme,
+        "appraise": worth | prices,
+        "pipe_neighbours": adjacency or {},
     }
 
 

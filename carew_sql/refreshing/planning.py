@@ -8,13 +8,14 @@ from typing import Any
 from carew_sql.config.sections import Config, Plan, Utilnets
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.planning.planning_tables import USUAL_DIAMETER_MM
-from carew_sql.refreshing.defaults import iron_arguments, plan_arguments
+from carew_sql.refreshing.defaults import adjacency_arguments, iron_arguments, plan_arguments
 from carew_sql.refreshing.long_term import failure_growth
 from carew_sql.refreshing.statements import execute, named
 from carew_sql.refreshing.steps import Declaration, Work
 
 BUDGET_FACTORS = [0.25, 0.5, 2, 4]
 CURVE_GAP = 0.005
+LARGEST_PROJECT_GAP = 0.1  # whole projects fit a budget less closely than its bound assumes
 
 
 @dataclass
@@ -30,11 +31,19 @@ class Decisions:
         assert plan is not None
         connection, given = self.cleaned.connection, plan_arguments(self.cleaned, config, plan)
         shared, arguments = given["rehabilitation_criteria"], given["programme"]
-        arguments |= {"annual_budget": plan.annual_budget}
+        arguments = arguments | {"annual_budget": plan.annual_budget}
+        is_connected = bool(plan.min_project_m) and plan.project_by is None
+        if is_connected and adjacency_arguments(self.cleaned) is None:
+            is_connected, arguments["min_project_m"] = False, 0
+            self.warnings.append(
+                "The programme's projects may be in pieces, as nothing tells which pipes adjoin. "
+                "Map their lines as geometry_wkt, or their blocks' ends as from_x, from_y, to_x "
+                "and to_y, under [pipes.columns] or a look-up's."
+            )
         self._warn_of_unknown_customers()
 
         self.progress("Choosing the programme")
-        self._call("create table chosen as", "programme", arguments)
+        self._call("create table chosen as", "_described_programme", arguments)
         self._call("create table benefits as", "programme_benefits", arguments)
         curve = {"policies": "optimal", "budget_factors": BUDGET_FACTORS, "max_gap": CURVE_GAP}
         self._call("insert into benefits", "programme_benefits", arguments | curve)
@@ -44,7 +53,7 @@ class Decisions:
         else:
             connection.execute("delete from benefits where policy = 'oldest_first'")
         self._call("create table appraised as", "rehabilitation_criteria", shared)
-        self._warn(plan)
+        self._warn(plan, LARGEST_PROJECT_GAP if is_connected else CURVE_GAP)
 
     def iron(self, utilnets: Utilnets | None, plan: Plan | None) -> None:
         if utilnets is None or not self.cleaned.has_laying_dates:
@@ -81,7 +90,7 @@ class Decisions:
     def _call(self, start: str, function: str, arguments: dict[str, Any]) -> None:
         execute(self.cleaned.connection, f"{start} from {function}({named(arguments)})", arguments)
 
-    def _warn(self, plan: Plan) -> None:
+    def _warn(self, plan: Plan, usual_gap: float) -> None:
         if defaults := [
             name for name in ("methods", "repair_costs") if name not in self.cleaned.sources
         ]:
@@ -107,10 +116,10 @@ class Decisions:
                 f"No diameter is mapped, so every pipe is costed as {USUAL_DIAMETER_MM} mm."
             )
         [(gap,)] = execute(self.cleaned.connection, "select max(optimality_gap) from chosen")
-        if gap is not None and gap > CURVE_GAP:
+        if gap is not None and gap > usual_gap:
             self.warnings.append(
                 f"The search for the programme gave up. It is the best one found, and a better "
-                f"one could have up to {gap:.1%} more benefit in a year."
+                f"one could have up to {gap:.1%} more benefit."
             )
         [(share,)] = execute(self.cleaned.connection, "select sum(benefit) / sum(cost) from chosen")
         if share is not None and share < 1:
@@ -120,7 +129,7 @@ class Decisions:
             )
         if share is None:
             self.warnings.append(
-                "The programme is empty: with its project_cost, no pipe that may be done costs "
+                "The programme is empty: with its project_cost, no project that may be done costs "
                 f"under {max(plan.annual_budget):,.0f}."
             )
 
@@ -135,7 +144,8 @@ DECISIONS = (
         lambda work: _decisions(work).plan(work.config),
         settings={"plan": True, "pipes": {"columns"}},
         reads="pipes failures yearly scenarios mart.pipe_forecasts mart.pipe_risks customers "
-        "known_customers methods repair_costs marks constraints road_works lifetimes",
+        "known_customers methods repair_costs marks constraints road_works commitments "
+        "district_shares network mart.pipe_grades",
         writes="chosen benefits appraised",
         applies=lambda config: config.plan,
     ),

@@ -1,4 +1,4 @@
--- A table, view or CTE as one list of structs. Geometry is bulky, and no function reads it.
+-- A table, view or CTE as one list of structs. Geometry is bulky, and few functions read it.
 create or replace temporary macro _rows(_name) as (
     select list(_row)
     from (

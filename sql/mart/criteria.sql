@@ -25,6 +25,7 @@ select
     risk_per_year, -- The weighted sum of the criteria.
     is_risk_estimated, -- Whether a criterion that it lacks was taken at the others' mean.
     benefit, -- The present value of the risk that the method avoids over its life.
-    economic_year -- The first year in which that covers the cost; null if not within 200 years.
+    economic_year, -- The first year in which that covers the cost; null if not within 200 years.
+    consequence_cost_per_year -- What its failures cost beyond their repair, by its grade.
 from appraised
 order by pipe_id, method

@@ -4,7 +4,7 @@ select
     year, -- The year whose budget pays for it.
     method, -- How it is rehabilitated.
     cost, -- With its share of the project's fixed cost.
-    project, -- The street, segment or other group that it is done with; null if it stands alone.
+    project, -- The key of its project in mart.projects; null if it was chosen alone.
     length_m, -- The pipe's length.
     benefit, -- The present value of the weighted risk that is avoided over the method's life.
     failures_avoided_per_year, -- At the forecast rate.
@@ -14,7 +14,8 @@ select
     unsupplied_m3_avoided_per_year, -- Water not supplied; null without a hydraulic model.
     is_required, -- Whether the constraints demand it.
     is_with_road_works, -- Whether it is timed with planned road works.
-    optimality_gap, -- The most by which any other use of that year's budget could be better.
-    uses_default_costs -- Whether the methods or the repair costs are the defaults.
+    optimality_gap, -- The most by which any other use of the budget could be better.
+    uses_default_costs, -- Whether the methods or the repair costs are the defaults.
+    is_committed -- Whether it is among the commitments.
 from chosen
 order by year, project, benefit / cost desc, pipe_id

@@ -12,8 +12,19 @@ with works as (
 
 repairs as (
     select kinds.diameter_mm, repair_costs.repair_cost, repair_costs.interruption_hours
-    from (select distinct diameter_mm from planned_pipes) as kinds
+    from (select distinct old_diameter_mm as diameter_mm from planned_pipes) as kinds
     asof join repair_costs on kinds.diameter_mm >= repair_costs.from_diameter_mm
+),
+
+-- A method lays a new main if no other lasts longer, and its name does not say that it lines.
+options as (
+    select pipe_options.*
+    from pipe_options
+    join planned_pipes using (pipe_id)
+    qualify not needs_new_main or (
+        life_years = max(life_years) over (partition by pipe_id)
+        and not regexp_matches(method, '(^|[^a-z])((re|slip)-?)?lin(e|er|ing)($|[^a-z])|cipp', 'i')
+    )
 ),
 
 joined as (
@@ -29,8 +40,8 @@ joined as (
         pipe_marks.marks,
         settings.*
     from planned_pipes as pipes
-    left join pipe_options as options on pipes.pipe_id = options.pipe_id
-    left join repairs on pipes.diameter_mm = repairs.diameter_mm
+    left join options on pipes.pipe_id = options.pipe_id
+    left join repairs on pipes.old_diameter_mm = repairs.diameter_mm
     left join works on pipes.pipe_id = works.pipe_id
     left join pipe_marks on options.pipe_id = pipe_marks.pipe_id and options.method = pipe_marks.method
     cross join settings
@@ -52,6 +63,7 @@ select
     cost / length_m / annuity_years as rehabilitation_cost_per_m_year,
     failures_per_year * repair_cost
     * coalesce(marks['repair_cost_per_year'], 1) as repair_cost_per_year,
+    failures_per_year * repair_cost * (consequence_factor - 1) as consequence_cost_per_year,
     failures_per_year * marks['water_loss_index'] as water_loss_index,
     technique_score,
     technique_score * marks['disturbance_index'] as disturbance_index,

@@ -12,7 +12,7 @@ from zlib import crc32
 from carew_sql.engine.declarations import Argument, Function
 from carew_sql.engine.resources import resource
 
-SUPPORT = ("_no_table", "_rows", "_result")  # each needs those before it
+SUPPORT = ("_no_table", "_rows", "_rows_with_lines", "_result")  # each needs those before it
 
 
 @cache
@@ -43,6 +43,8 @@ def _packed(argument: Argument) -> str:
     name = argument.name
     if argument.reaches == "files":  # DuckDB reads it, under the connection's rules for files
         return f"{{path: {name}, contents: (select list(content) from read_blob({name}))}}"
+    if argument.kind.has_lines:
+        return f"_rows_with_lines({name})"
     return f"_rows({name})" if argument.kind.name == "table" else name
 
 

@@ -1,9 +1,12 @@
 """Appraising work on each pipe, and choosing a programme for a budget."""
 
+from dataclasses import replace
 from functools import partial
 
 from carew_sql.engine.columns import SMALL_TABLES
 from carew_sql.engine.declarations import (
+    CALENDAR_YEAR,
+    ID,
     NOTES,
     POSITIVE,
     REQUIRED,
@@ -69,6 +72,24 @@ MIN_DIAMETER_MM = Argument(
     None,
     "A narrower pipe is replaced, and at the cost of this diameter.",
 )
+ROAD_WORKS = Argument(
+    "road_works",
+    small_table(SMALL_TABLES["road_works"].columns),
+    None,
+    "Planned digs, in whose year alone a pipe may be done, at a saving.",
+)
+PROJECT_BY = Argument(
+    "project_by",
+    TEXT,
+    None,
+    "A column of the pipes or the risks whose values are the projects; else connected runs.",
+)
+FAILURE_GROWTH = Argument(
+    "failure_growth",
+    SHARE,
+    0.03,
+    "The yearly growth of a pipe's failures, for its economic year.",
+)
 APPRAISAL = (
     Argument(
         "forecasts",
@@ -98,25 +119,74 @@ APPRAISAL = (
         None,
         "Factors on a criterion for the pipes that have some value.",
     ),
-    Argument(
-        "road_works",
-        small_table(SMALL_TABLES["road_works"].columns),
-        None,
-        "Planned digs, in whose year alone a pipe may be done, at a saving.",
-    ),
+    ROAD_WORKS,
     WEIGHTS,
     DISCOUNT_RATE,
+    PROJECT_BY,
+)
+WORTH = (
+    MIN_DIAMETER_MM,
     Argument(
-        "project_by",
-        TEXT,
+        "grades",
+        table("pipe_id consequence_grade"),
         None,
-        "A column of the pipes or the risks whose values are the projects; else each pipe is one.",
+        "The pipes' consequence grades, as pipe_grades gives them.",
     ),
+    Argument(
+        "grade_factors",
+        Kind("number", least=1).listed(5, 5),
+        [1, 1.5, 2.5, 4, 7],
+        "What a failure costs in all at each consequence grade, as a multiple of its repair.",
+    ),
+)
+LINED_PIPES = PIPES.but(
+    kind=replace(PIPES.kind, has_lines=True),
+    meaning=(
+        "The inventory, with geometry_wkt or from_x, from_y, to_x and to_y to tell which "
+        "pipes adjoin."
+    ),
+)
+ADJOINING = (
+    Argument(
+        "network",
+        table(),
+        None,
+        "A hydraulic model, to tell which pipes adjoin if nothing else does.",
+    ),
+    Argument(
+        "tolerance_m",
+        Kind("number", above=0, most=50),
+        1,
+        "How far a loose end may be from the pipe that it joins.",
+    ),
+)
+PROJECT_RULES = (
+    MIN_PROJECT_M,
+    MAX_PROJECT_M,
+    MORATORIUM_YEARS,
+    INFLATION_RATE,
+    Argument(
+        "commitments",
+        small_table(SMALL_TABLES["commitments"].columns),
+        None,
+        "Work that is already decided, such as saved rows of mart.programme.",
+    ),
+    Argument(
+        "district_by", TEXT, None, "The column of the pipes that has their district; else district."
+    ),
+    Argument(
+        "district_shares",
+        small_table(SMALL_TABLES["district_shares"].columns),
+        None,
+        "Each district's share of the whole plan's money. The others share what is left.",
+    ),
+    *ADJOINING,
+    *WORTH,
 )
 PLAN = (
     ANNUAL_BUDGET,
     PLAN_YEARS,
-    *APPRAISAL,
+    *(LINED_PIPES if own is PIPES else own for own in APPRAISAL),
     PROJECT_COST,
     Argument(
         "constraints",
@@ -132,7 +202,7 @@ PLAN = (
         "max_gap",
         SHARE,
         0.0005,
-        "The search stops once it is proven to be this near a year's best.",
+        "The search stops once it is proven to be this near the best.",
     ),
     SEED,
 )
@@ -145,8 +215,34 @@ BENEFITS = {
     "repair_cost_avoided_per_year": double("The cost of repairing them."),
     "customer_hours_avoided_per_year": double("Hours without water; null without customers."),
     "unsupplied_m3_avoided_per_year": double("Water not supplied; null without risks."),
-    "optimality_gap": double("The proven distance from the best benefit of a year, as a share."),
+    "optimality_gap": double("The proven distance from the best benefit, as a share."),
     "uses_default_costs": boolean("Whether the methods or the repair costs are the placeholders."),
+}
+PROGRAMME = (
+    *PLAN,
+    Argument("policy", POLICY, "optimal", "Seek the most benefit, or follow a simple rule."),
+    *PROJECT_RULES,
+)
+COMMITTED = {"is_committed": boolean("Whether it is among the commitments.")}
+PROGRAMME_ROW = (
+    only(COMMON, "pipe_id")
+    | {
+        "year": bigint("The year of the work."),
+        "method": varchar("Its method."),
+        "cost": double("Its cost, with its share of the project's fixed cost."),
+        "project": varchar("The key of its project; null for a pipe that was chosen alone."),
+        "length_m": double("The pipe's length."),
+        "is_required": boolean("Whether the constraints say that it must be done."),
+        "is_with_road_works": boolean("Whether it goes with planned road works."),
+    }
+    | BENEFITS
+    | COMMITTED
+)
+DESCRIPTION = {
+    "name": varchar("Its street, the streets at its ends, and any others that it goes into."),
+    "method": varchar("Its methods, that of the most pipes first."),
+    "reasons": varchar("Why it is chosen."),
+    "geometry_wkt": varchar("Its pipes' lines, or else its blocks', as well-known text."),
 }
 TIMES_MARK = "failures a year times the mark"
 
@@ -160,12 +256,8 @@ FUNCTIONS = (
             *APPRAISAL,
             PLAN_YEARS,
             FIRST_YEAR,
-            Argument(
-                "failure_growth",
-                SHARE,
-                0.03,
-                "The yearly growth of a pipe's failures, for its economic year.",
-            ),
+            FAILURE_GROWTH,
+            *WORTH,
         ),
         only(COMMON, "pipe_id")
         | {
@@ -207,29 +299,98 @@ FUNCTIONS = (
                 "The first year in which that covers the cost; null if not within 200 years."
             )
         }
-        | NOTES,
+        | NOTES
+        | {
+            "consequence_cost_per_year": double(
+                "What its failures cost beyond their repair, by its grade."
+            )
+        },
     ),
     declare(
         "programme",
         "The pipes and methods that avoid the most weighted risk with each year's budget.",
         "from programme(1_000_000, years := 2)",
-        (
-            *PLAN,
-            Argument(
-                "policy", POLICY, "optimal", "Seek the most benefit, or follow a simple rule."
-            ),
-        ),
+        PROGRAMME,
+        PROGRAMME_ROW,
+    ),
+    declare(
+        "projects",
+        "The programme as projects to tender: each with its name, year, cost, reasons and line.",
+        "from projects(1_000_000, years := 2)",
+        PROGRAMME,
+        {
+            "project": varchar("Its key, as in programme."),
+            "year": bigint("The year of the work."),
+            **only(DESCRIPTION, "name method"),
+            "pipe_count": bigint("Its pipes."),
+            "length_m": double("Their length."),
+            "cost": double("Its cost at that year's prices, with the fixed cost."),
+        }
+        | BENEFITS
+        | COMMITTED
+        | only(DESCRIPTION, "reasons geometry_wkt"),
+    ),
+    declare(
+        "_described_programme",
+        "`programme`, with each project's description on one of its rows, for the mart.",
+        "from _described_programme(1_000_000)",
+        PROGRAMME,
+        PROGRAMME_ROW
+        | {"job": bigint("The number of its project.")}
+        | {f"project_{name}": column for name, column in DESCRIPTION.items()},
+        "described_programme",
+    ),
+    Function(
+        "carew_sql.planning.adjacency",
+        "pipe_neighbours",
+        "The pairs of pipes that adjoin, by their lines, their blocks' ends or a hydraulic model.",
+        "from pipe_neighbours()",
+        (LINED_PIPES, *ADJOINING),
         only(COMMON, "pipe_id")
         | {
-            "year": bigint("The year of the work."),
-            "method": varchar("Its method."),
-            "cost": double("Its cost, with its share of the project's fixed cost."),
-            "project": varchar("Its project; null for a pipe that is one by itself."),
-            "length_m": double("The pipe's length."),
-            "is_required": boolean("Whether the constraints say that it must be done."),
-            "is_with_road_works": boolean("Whether it goes with planned road works."),
+            "other_pipe_id": varchar(
+                "One that it adjoins. Each pair is listed once, the lower id first."
+            )
+        },
+    ),
+    Function(
+        "carew_sql.planning.appraisal",
+        "appraise",
+        "Whether to renew some pipes in a given year, as when their road is rebuilt, or to wait.",
+        "from appraise(['M1468', 'M1021'], 2028, 0.3)",
+        (
+            Argument("pipe_ids", ID.listed(1), REQUIRED, "The pipes, which are done together."),
+            Argument("year", CALENDAR_YEAR, None, "The year of the work; else the plan's first."),
+            Argument(
+                "saving_share",
+                Kind("number", least=0, below=1),
+                0,
+                "The share of the pipes' cost that doing it then saves.",
+            ),
+            *(own for own in APPRAISAL if own not in (ROAD_WORKS, PROJECT_BY)),
+            PROJECT_COST,
+            FIRST_YEAR,
+            FAILURE_GROWTH,
+            INFLATION_RATE,
+            *WORTH,
+        ),
+        {
+            "option": varchar("A method, or wait. The best comes first."),
+            "cost": double(
+                "Its cost in that year, after the saving and with a project's fixed cost."
+            ),
+            **only(BENEFITS, "benefit"),
+            "net_benefit": double("The benefit less the cost."),
+            "is_best": boolean("Whether no option has more net benefit."),
+            **only(BENEFITS, "failures_avoided_per_year"),
+            "break_even_risk_factor": double(
+                "The factor on the risk at which it is as good as waiting."
+            ),
+            "break_even_saving_share": double("The saving at which it is as good as waiting."),
+            "economic_year": bigint("The first year from then in which it pays with no saving."),
+            "verdict": varchar("What to do, and what would turn that; the same in every row."),
         }
-        | BENEFITS,
+        | NOTES,
     ),
     declare(
         "programme_benefits",
@@ -241,6 +402,7 @@ FUNCTIONS = (
             Argument(
                 "budget_factors", POSITIVE.listed(), [1], "The multiples of the budget to try."
             ),
+            *PROJECT_RULES,
         ),
         {
             "policy": varchar("The policy."),

@@ -49,3 +49,25 @@ def milp(
         status=int(solver.getModelStatus()),
         mip_dual_bound=solver.getInfo().mip_dual_bound,
     )
+
+
+class GrowingProgramme:
+    """A linear programme, max c·x with A·x ≤ limits and x ≥ 0, to which columns are added."""
+
+    def __init__(self, limits: Floats) -> None:
+        self._solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._solver.setOptionValue("output_flag", False)
+        self._solver.setOptionValue("simplex_strategy", 4)  # primal, as the last basis is feasible
+        size, none = len(limits), np.zeros(0, np.int32)
+        self._solver.addRows(size, np.full(size, -np.inf), limits, 0, none, none, np.zeros(0))
+
+    def maximised(self, columns: Any, objective: Floats) -> tuple[Floats, Floats, float]:
+        """With these columns too: the value of every column, the price of every row, and c·x."""
+        stop_if_interrupted()
+        size, solver = len(objective), self._solver
+        entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data
+        solver.addCols(size, -objective, np.zeros(size), np.full(size, np.inf), *entries)
+        solver.run()
+        found = solver.getSolution()
+        prices = (-np.array(found.row_dual)).clip(0)
+        return np.array(found.col_value), prices, -solver.getInfo().objective_function_value
