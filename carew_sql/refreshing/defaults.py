@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from carew_sql.catalogue.functions import PUBLIC
 from carew_sql.config.sections import Config, Network, Plan, Utilnets
+from carew_sql.hydraulics.declarations.shared import NETWORK
 from carew_sql.loading.cleaning import Cleaned
 from carew_sql.refreshing.grading import grading_arguments
 from carew_sql.refreshing.long_term import failure_growth, long_term_arguments
@@ -19,7 +20,7 @@ COLUMNS = pa.schema(dict.fromkeys(("function_name", "argument", "value"), pa.str
 
 
 def adjacency_arguments(cleaned: Cleaned) -> Arguments | None:
-    """What the functions need to tell which pipes adjoin; None if nothing tells for half of them."""
+    """The arguments that tell which pipes adjoin; None if nothing tells for half of them."""
     pipes = cleaned.connection.table("pipes")
     conditions = {
         "geometry_wkt": "contains(geometry_wkt, 'LINESTRING')",
@@ -92,7 +93,7 @@ def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
         given = planned.get(function.name, {})
         if config.utilnets and function.name.startswith("utilnets"):
             given = iron_arguments(cleaned, config.utilnets, config.plan)
-        if config.network and function.has_default("network"):
+        if config.network and NETWORK in function.arguments:
             given = _network_arguments(cleaned, config.network, function.name)
         rows += [
             {"function_name": function.name, "argument": name, "value": json.dumps(value)}

@@ -20,13 +20,16 @@ def earlier_programme(connection: DuckDBPyConnection, ours: Collection[str]) -> 
     """`ours` are the tables that the last refresh made."""
     if not {"mart.programme", "mart.pipe_forecasts"} <= set(ours):
         return NO_PROGRAMME
-    names = "select project, year, project as name from mart.programme group by all"
-    if "mart.projects" in ours:
-        names = "select project, year, name from mart.projects"
     queries = {
-        "earlier_programme": f"""
-            select pipe_id, project, coalesce(name, 'Main ' || pipe_id) as name, year, length_m
-            from mart.programme left join ({names}) using (project, year)""",
+        # A mart from an earlier release has no project_name.
+        "earlier_programme": """
+            select
+                pipe_id, project, coalesce(project_name, project, 'Main ' || pipe_id) as name,
+                year, length_m
+            from (
+                from mart.programme
+                union all by name select null::varchar as project_name where false
+            )""",
         "earlier_rates": "select pipe_id, failure_rate_per_km_year from mart.pipe_forecasts",
     }
     return {name: connection.sql(query).to_arrow_table() for name, query in queries.items()}

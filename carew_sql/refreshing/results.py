@@ -16,6 +16,7 @@ from carew_sql.loading.files.stamps import Stamp
 from carew_sql.refreshing.atomic_swap import Site
 from carew_sql.refreshing.consequences import SWEEPS, network_warnings, read_network
 from carew_sql.refreshing.defaults import defaults_of
+from carew_sql.refreshing.earlier_programme import NO_PROGRAMME, earlier_programme
 from carew_sql.refreshing.grading import GRADING
 from carew_sql.refreshing.long_term import LONG_TERM
 from carew_sql.refreshing.modelling import MODELLING
@@ -45,7 +46,7 @@ def loaded(config: Config, folder: Path) -> Cleaned:
 def build_results(
     config: Config, folder: Path, site: Site, steps: Steps, run: Run, force: bool
 ) -> tuple[Results, Summary]:
-    last, earlier, history = _recalled(site, steps, force)
+    last, earlier, recalled = _recalled(site, steps, force)
     with steps.timed("loading", "Loading and cleaning") as loading:
         stamps = [Stamp.of(folder / config.network.source)] if config.network else []
         cleaned = loaded(config, folder)
@@ -57,7 +58,8 @@ def build_results(
         last.require_no_shrinkage(run, cleaned.files.keys() - SMALL_TABLES.keys())
         if earlier is not None:
             loading.warnings += require_plausible_changes(earlier, last, run, cleaned)
-        cleaned.builder.register("earlier_forecasts", history)
+        for name, table in recalled.items():
+            cleaned.builder.register(name, table)
         about = {"title": [config.title], "crs": [cleaned.crs]}
         cleaned.builder.register(
             "about", pa.table(about, pa.schema(dict.fromkeys(about, "string")))
@@ -86,24 +88,27 @@ def build_results(
     return Results(tables, [f"main.{name}" for name in views]), summary
 
 
-def _recalled(site: Site, steps: Steps, force: bool) -> tuple[LastRun, Earlier | None, pa.Table]:
-    """The last run, its clean tables, and the forecasts so far. This also finds a writer before
-    any work is done."""
+def _recalled(
+    site: Site, steps: Steps, force: bool
+) -> tuple[LastRun, Earlier | None, dict[str, pa.Table]]:
+    """The last run, its clean tables, and its forecasts and programme by name. This also finds a
+    writer before any work is done."""
     if not site.database.exists():
-        return LastRun(), None, NO_HISTORY
+        return LastRun(), None, NO_PROGRAMME | {"earlier_forecasts": NO_HISTORY}
     with damage_named(site.database), site.reader() as connection:
         version, ours = format_of(connection, site.database), our_objects(connection)
         history = NO_HISTORY
         if "mart.forecast_history" in ours:
             history = connection.sql("from mart.forecast_history").to_arrow_table()
+        recalled = earlier_programme(connection, ours) | {"earlier_forecasts": history}
         if version != FORMAT_VERSION or force:
-            return LastRun(), None, history
+            return LastRun(), None, recalled
         last, earlier = LastRun.of(connection), Earlier.of(connection, set(ours))
         steps.earlier = last.steps
         for name in (name for name in ours if name.startswith("meta.step_")):
             table = connection.sql(f"from {name}").to_arrow_table()
             steps.kept[name.removeprefix("meta.step_")] = table
-    return last, earlier, history
+    return last, earlier, recalled
 
 
 def _build_mart(cleaned: Cleaned, config: Config, steps: Steps) -> list[str]:

@@ -16,6 +16,7 @@ select
     is_with_road_works, -- Whether it is timed with planned road works.
     optimality_gap, -- The most by which any other use of the budget could be better.
     uses_default_costs, -- Whether the methods or the repair costs are the defaults.
-    is_committed -- Whether it is among the commitments.
+    is_committed, -- Whether it is among the commitments.
+    any_value(project_name) over (partition by job) as project_name -- What its project is called.
 from chosen
 order by year, project, benefit / cost desc, pipe_id

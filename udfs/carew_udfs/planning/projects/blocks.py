@@ -131,4 +131,4 @@ def _of_longest(block: Ints, length_m: Floats, by_pipe: Ints) -> Ints:
     """The value of each block's longest pipe."""
     order = np.lexsort([length_m, block])
     order = order[block[order] >= 0]
-    return by_pipe[order[np.diff(block[order], append=-1) != 0]]
+    return np.asarray(by_pipe[order[np.diff(block[order], append=-1) != 0]])
