@@ -88,7 +88,8 @@ def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
     planned |= long_term_arguments(cleaned, config)
     planned |= grading_arguments(cleaned)
     if config.plan:
-        planned["rehabilitation_criteria"] |= failure_growth(cleaned)
+        for name in ("rehabilitation_criteria", "appraise"):
+            planned[name] |= failure_growth(cleaned)
     for function in PUBLIC.values():
         given = planned.get(function.name, {})
         if config.utilnets and function.name.startswith("utilnets"):

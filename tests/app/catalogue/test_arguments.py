@@ -97,6 +97,21 @@ TABLES = """
         select 'repair_cost_per_year' as criterion, 'soil' as attribute, soil as value,
             if(soil = 'clay', 3, 1) as mark
         from (select distinct soil from pipes);
+    create table agreed as select pipe_id, 2025 as year from worst limit 1;
+    create table shares as select 'clay' as district, 0 as share;
+    create view paved as select *, 2022 as paved_on, 'clay' as district from pipes;
+    create view unplaced as select * exclude (geometry_wkt) from pipes;
+    create table town_network as from read_epanet('synthetic_network.inp');
+    create table graded as select pipe_id, 4 as consequence_grade from worst;
+    create table flat_grades as select 'diameter_mm' as attribute, 3 as grade;
+    create table apart (pipe_id, length_m, geometry_wkt) as
+        values ('a', 99, 'LINESTRING (0 0, 99 0)'), ('b', 99, 'LINESTRING (102 0, 201 0)');
+    create table by_supply as
+        select unnest(['unsupplied_m3_per_failure', 'customers']) as attribute,
+        0 as from_value, 5 as grade;
+    create view wider as select * replace (2 * diameter_mm as diameter_mm) from pipes;
+    create view fewer as select pipe_id, 7 as customers from worst;
+    create view milder as select pipe_id, 7 as unsupplied_m3_per_failure from worst;
     create table lifetimes as select 10 as life_100_years, 50 as life_50_years, 70 as life_10_years;
     create table iron_rules as select 'depth_m' as input, '3' as value;
     create table iron_parameters as
@@ -237,14 +252,40 @@ TRIALS = [
         "programme",
         QUICK_PLAN,
         {"annual_budget": 900_000, "years": 2, "project_by": "soil", "project_cost": 0}
-        | {"constraints": "constraints", "max_gap": 0.5, "policy": "oldest_first"},
+        | {"constraints": "constraints", "policy": "oldest_first"}
+        | {"min_project_m": 0, "max_project_m": 250, "commitments": "agreed", "pipes": "unplaced"}
+        | {"min_diameter_mm": 300, "grades": "graded"},
     ),
+    ("programme", QUICK_PLAN | {"min_project_m": 0}, {"max_gap": 0.5}),
+    ("programme", QUICK_PLAN | {"years": 2}, {"inflation_rate": 0.1}),
+    ("programme", QUICK_PLAN | {"grades": "graded"}, {"grade_factors": [1, 2, 3, 9, 9]}),
+    ("programme", QUICK_PLAN | {"pipes": "unplaced"}, {"network": "town_network"}),
+    (
+        "programme",
+        QUICK_PLAN | {"pipes": "paved", "moratorium_years": 0},
+        {"moratorium_years": 5, "district_shares": "shares"},
+    ),
+    (
+        "programme",
+        QUICK_PLAN | {"pipes": "paved", "moratorium_years": 0, "district_shares": "shares"},
+        {"district_by": "soil"},
+    ),
+    ("pipe_neighbours", {"pipes": "apart"}, {"tolerance_m": 5}),
+    ("appraise", {"pipe_ids": "M1468"}, {"pipe_ids": "M1021", "year": 2030, "saving_share": 0.3}),
+    ("pipe_grades", {}, {"grades": "flat_grades", "forecasts": "few", "pipes": "wider"}),
+    (
+        "pipe_grades",
+        {"grades": "by_supply", "risks": "risks", "customers": "customers"},
+        {"risks": "milder", "customers": "fewer"},
+    ),
+    ("remaining_lives", {"model": "leyp"}, {"max_failure_rate": 0.05}),
     ("programme", QUICK_PLAN | {"policy": "most_failures_first"}, {"failures": "summer"}),
     ("programme_benefits", QUICK_PLAN, {"policies": "random", "budget_factors": 2}),
     (
         "renewal_scenarios",
         {"model": "leyp", "years": 10},
-        {"years": 5, "renewal_rate": 0.03, "ageing_model": "ageing", "new_material": "CI"},
+        {"years": 5, "renewal_rate": 0.03, "ageing_model": "ageing", "new_material": "CI"}
+        | {"annual_budget": 500_000},
     ),
     (
         "herz_lifetimes",

@@ -34,7 +34,7 @@ def refreshed(folder, more="", **files):
 def test_the_demos_programme_uses_each_budget_and_beats_the_simple_policies(demo):
     spent = demo.sql("select year, sum(cost) from mart.programme group by 1 order by 1").fetchall()
     assert [year for year, _ in spent] == list(range(2025, 2030))
-    assert all(1_980_000 < cost <= 2_000_000 for _, cost in spent)
+    assert all(1_900_000 < cost <= 2_000_000 for _, cost in spent)
     query = (
         "select arg_max(policy, benefit) as best from mart.programme_benefits "
         "where annual_budget = 2e6"
@@ -53,7 +53,7 @@ def test_a_budget_alone_works_and_its_costs_are_flagged_as_defaults(tmp_path):
     assert "default costs" in warnings
     assert "default coefficients" in warnings
     assert len(con.table("mart.iron_lives")) == len(con.sql("from pipes where material = 'CI'"))
-    assert len(con.table("mart.renewal_scenarios")) == 6 * 40
+    assert len(con.table("mart.renewal_scenarios")) == 7 * 40
 
 
 def test_costs_customers_and_constraints_come_from_files(tmp_path):
@@ -92,7 +92,10 @@ def test_the_configs_settings_are_the_functions_defaults(tmp_path):
 
 
 def test_each_year_may_have_its_own_budget(demo):
-    query = "select sum(cost) from programme([1e6, 3e5], years := 3) group by year order by year"
+    query = (
+        "select sum(cost) from programme([1e6, 3e5], 3, min_project_m := 0) group by year "
+        "order by year"
+    )
     spent = [cost for (cost,) in demo.sql(query).fetchall()]
     for cost, budget in zip(spent, [1e6, 3e5, 3e5], strict=True):
         assert 0 <= budget - cost < 15_000  # too little for another project

@@ -61,7 +61,7 @@ def test_lines_adjoin_at_ends_and_tees_but_not_where_they_cross(con, unit, caplo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["LTown", "Vitens_benchmark"])
+@pytest.mark.parametrize("name", ["LTown", "CTown", "Richmond"])
 def test_lines_drawn_from_a_models_coordinates_give_its_connections(con, name):
     if not (path := PUBLIC / f"{name}.inp").exists():
         pytest.skip("the public networks are not at ../shared/data")
@@ -77,10 +77,7 @@ def test_lines_drawn_from_a_models_coordinates_give_its_connections(con, name):
         select list(link_id) from (select link_id, unnest([from_node_id, to_node_id]) as node
         from links) group by node""").fetchall()
     true = {frozenset(pair) for (own,) in at_nodes for pair in combinations(set(own), 2)}
-    found = neighbours(con)
-    print(f"{name}: {len(true)} pairs, {len(true - found)} missed, {len(found - true)} more")
-    assert true <= found
-    assert len(found - true) <= 0.05 * len(true)
+    assert neighbours(con) == true
 
 
 def brute_force(pipes, benefit, budgets, least, most, fixed):

@@ -21,7 +21,7 @@ from carew_udfs.planning.projects.schedule import FREE, Schedule
 # Limits on work are counts and not times, so that the answer is the same on any machine.
 SEED_BUDGETS = 2  # runs grow from the best blocks that so many times the money would buy
 LEAST_SEEDS, MOST_RELAXED_SEEDS = 200, 8000
-SETS_PER_ROUND, SMALL_BLOCK_COUNT = 3000, 16
+SETS_PER_ROUND, SMALL_BLOCK_COUNT = 12_000, 16
 MOST_EXACT_COLUMNS, NODE_LIMIT = 3000, 500
 PRICING_ROUNDS, COLUMNS_PER_ROUND = 30, 1500
 
@@ -155,7 +155,8 @@ def _seeds(blocks: Blocks, rules: Rules, score: Floats) -> tuple[Ints, float]:
 
 def best_schedule(blocks: Blocks, rules: Rules, max_gap: float) -> tuple[Schedule, float]:
     """The schedule with the most benefit, and the share by which another could be better."""
-    seeds, price = _seeds(blocks, rules, (blocks.benefit / blocks.cost).max(axis=0))
+    merit = (blocks.benefit / blocks.cost).max(axis=0)
+    seeds, price = _seeds(blocks, rules, merit)
     gain = (blocks.benefit - price * blocks.cost).max(axis=0)
     is_small = len(blocks) <= SMALL_BLOCK_COUNT
     width = SETS_PER_ROUND if is_small else max(SETS_PER_ROUND // len(seeds), 1)
@@ -183,7 +184,7 @@ def best_schedule(blocks: Blocks, rules: Rules, max_gap: float) -> tuple[Schedul
             schedule = packing.scheduled(run[exact.x > 0.5], year[exact.x > 0.5])
             if (schedule.year[blocks.is_required] != FREE).all():
                 found.append(schedule.fill(runs, order))
-    best = max(found, key=lambda schedule: schedule.value)
+    best = max(found, key=lambda schedule: schedule.value).extended(merit)
     return best, max(1 - best.value / bound, 0) if bound > 0 else 0
 
 
@@ -213,4 +214,4 @@ def schedule_by_score(blocks: Blocks, rules: Rules, score: Floats) -> Schedule:
     packing = Packing(blocks, rules, runs, is_complete=False)
     mean = runs.members @ (score * blocks.length_m) / runs.length_m
     order = np.lexsort([-runs.benefit / runs.cost, -mean])
-    return packing.scheduled(*packing.required()).fill(runs, order)
+    return packing.scheduled(*packing.required()).fill(runs, order).extended(score)

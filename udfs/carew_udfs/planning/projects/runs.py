@@ -75,7 +75,7 @@ def connected_sets(
         length, value = blocks.length_m[sets].sum(axis=1), gain[sets].sum(axis=1)
         best = np.where(length >= rules.min_m, np.maximum(best, value), best)
         goes_on = (length < rules.min_m) | (value + patience >= best)
-        members = _matrix(sets, len(blocks))
+        members = membership(sets, len(blocks))
         parent, added = (
             (members @ blocks.neighbours).astype(bool) > members.astype(bool)
         ).nonzero()
@@ -97,9 +97,10 @@ def connected_sets(
         sets = np.column_stack([sets[parent], added])
         years, best = years[parent] & may_dig[added], best[parent]
         found.append(sets[blocks.length_m[sets].sum(axis=1) >= rules.min_m])
-    return sparse.vstack([_matrix(own, len(blocks)) for own in found], "csr"), is_complete
+    return sparse.vstack([membership(own, len(blocks)) for own in found], "csr"), is_complete
 
 
-def _matrix(sets: Ints, block_count: int) -> Any:
+def membership(sets: Ints, block_count: int) -> Any:
+    """Sets of equal size, one a row, as a sparse matrix of sets × blocks."""
     starts = np.arange(len(sets) + 1) * sets.shape[1]
     return sparse.csr_array((np.ones(sets.size), sets.flatten(), starts), (len(sets), block_count))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from carew_udfs.arrays import Ints
+from carew_udfs.arrays import Floats, Ints
 from carew_udfs.interrupts import stop_if_interrupted
 from carew_udfs.planning.projects.blocks import Blocks
-from carew_udfs.planning.projects.runs import Rules, Runs
+from carew_udfs.planning.projects.runs import Rules, Runs, membership
 
 FREE = -1
 BATCH = 2000  # the runs that are screened at once
@@ -65,4 +65,15 @@ class Schedule:
                 for run in batch[fits & (own @ (self.year != FREE) == 0)].tolist():
                     if bare_cost[run] <= self.left[year]:
                         self.add(runs, run, year)
+        return self
+
+    def extended(self, score: Floats) -> "Schedule":
+        """Spend the remainders on single blocks that adjoin a project, the highest score first."""
+        blocks, is_done = self.blocks, np.zeros(len(self.blocks), bool)
+        while (is_done != (self.year != FREE)).any():
+            is_done = self.year != FREE
+            near = np.flatnonzero((blocks.neighbours @ is_done > 0) & ~is_done)
+            runs = Runs.of(membership(near[:, None], len(blocks)), blocks, self.rules)
+            order = np.lexsort([-runs.benefit / runs.cost, -(runs.members @ score)])
+            self.fill(runs, order[runs.benefit[order] > 0])
         return self
