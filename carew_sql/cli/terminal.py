@@ -171,12 +171,21 @@ def _benefits(policies: "Rows") -> Table:
             f"{policy['cost']:,.0f}",
             f"{policy['length_km']:.1f}",
             f"{policy['project_count']:,}",
+            f"{policy['benefit']:,.0f}",
             f"{policy['failures_avoided_per_year']:.1f}",
             f"{policy['repair_cost_avoided_per_year']:,.0f}",
         ]
         for policy in policies
     )
-    headers = ["policy", "spent", "km", "projects", "failures avoided a year", "their repair cost"]
+    headers = [
+        "policy",
+        "spent",
+        "km",
+        "projects",
+        "benefit",
+        "failures avoided a year",
+        "their repair cost",
+    ]
     return table(headers, rows)
 
 
