@@ -41,8 +41,16 @@ def layout_of(call: Call, inventory: Inventory) -> Layout | None:
     """From the first of the three sources that places at least half as many pipes as the best."""
     given, order = inventory.given.with_optional("geometry_wkt", *ENDS), inventory.order.to_numpy()
     length_m = given.floats("length_m")[order]
-    lines = shapely.from_wkt(given.text("geometry_wkt").to_numpy()[order], on_invalid="ignore")
-    lines[~(shapely.length(lines) > 0) | (shapely.get_dimensions(lines) != 1)] = None
+    texts = given.text("geometry_wkt").take(inventory.order)
+    with np.errstate(invalid="ignore"):
+        lines = shapely.from_wkt(texts.to_numpy(), on_invalid="ignore")
+        is_unread = shapely.is_missing(lines) & texts.is_valid().to_numpy()
+        lines[~(shapely.length(lines) > 0) | (shapely.get_dimensions(lines) != 1)] = None
+    if is_unread.any():
+        call.warn(
+            f"Pipes whose geometry_wkt is not well-known text: {is_unread.sum():,}, such as "
+            f'"{inventory.pipe_ids[int(is_unread.argmax())]}".'
+        )
     ends = np.column_stack([given.floats(name)[order] for name in ENDS])
     ends[~ends[:, :2].any(axis=1) & (np.abs(ends[:, 2:]).sum(axis=1) > 1e5) | ~ends.any(axis=1)] = (
         np.nan

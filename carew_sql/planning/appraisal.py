@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from carew_udfs.errors import InputError
-from carew_udfs.planning.economic_year import economic_wait
+from carew_udfs.planning.economic_year import LONGEST_WAIT_YEARS, economic_wait
 from carew_udfs.planning.projects.blocks import Options
 
 from carew_sql.engine.call import Call, Result
@@ -21,8 +21,11 @@ def appraise(call: Call) -> Result:
         np.unique(criteria.assets.numbers(asked, may_repeat=True)),
         call.year or first_year,
     )
-    if year < first_year:
-        raise InputError(f"The year {year} is before the forecast's first, {first_year}. Raise it.")
+    if not first_year <= year <= first_year + LONGEST_WAIT_YEARS:
+        raise InputError(
+            f"The year {year} is not within {LONGEST_WAIT_YEARS} years from the forecast's first, "
+            f"{first_year}. Choose one that is."
+        )
     methods = category(criteria.table["method"])
     is_asked = np.isin(criteria.pipe, pipes) & ~np.isnan(criteria["cost"])
     for pipe in np.setdiff1d(pipes, criteria.pipe[is_asked]):
@@ -54,7 +57,9 @@ def appraise(call: Call) -> Result:
                 "net_benefit": benefit - cost,
                 "failures_avoided_per_year": growth * failures_avoided[own].sum(),
                 "break_even_risk_factor": cost / benefit if benefit else None,
-                "break_even_saving_share": 1 - (benefit - fixed) / works,
+                "break_even_saving_share": max(1 - (benefit - fixed) / works, 0)
+                if benefit > fixed
+                else None,
                 "economic_year": year + float(wait),
                 "notes": f"It does not suit {others} of the pipes, which take another method."
                 if others
@@ -84,7 +89,7 @@ def _verdict(rows: list[dict[str, Any]], year: int) -> str:
             f"{best['net_benefit']:,.0f}. Waiting would win if the risk were under {factor:.0%} of "
             f"the forecast, or costs {1 / factor:.2f} times as high."
         )
-    saving = float(min(row["break_even_saving_share"] for row in rows))
+    saving = float(min(row["break_even_saving_share"] or 1 for row in rows))
     return (
         f"Wait. To {nearest['option']} in {year} would pay if the risk were {factor:.2f} times the "
         "forecast" + f", or if the saving were {saving:.0%}" * (saving < 1) + "."

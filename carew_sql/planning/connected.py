@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-from carew_udfs.arrays import Floats, Ints, sum_by
+from carew_udfs.arrays import Bools, Floats, Ints, sum_by
 from carew_udfs.errors import InputError, suggestion
 from carew_udfs.planning.programme import NOT_CHOSEN, Unaffordable
 from carew_udfs.planning.projects.blocks import Blocks, Options
@@ -72,14 +72,31 @@ class ConnectedPlan:
             district,
             may.is_required & ~is_fixed,
         )
-        if (is_long := blocks.length_m > call.max_project_m).any():
-            first = assets.inventory.pipe_ids[int(np.argmax(blocks.of_pipe == is_long.argmax()))]
-            call.warn(
-                "Blocks that are longer than max_project_m, and so in no project: "
-                f"{is_long.sum():,}"
-                f', such as that of the pipe "{first}".'
+        plan = cls(call, criteria, blocks, fixed, district, shares)
+        plan._report_left_out(is_dug & ~is_fixed)
+        return plan
+
+    def _report_left_out(self, is_beside_committed: Bools) -> None:
+        """Warn of the pipes that the rules put in no project, unless they must be done."""
+        blocks = self.blocks
+        has_no_year = ~blocks.may_dig.any(axis=1)
+        if (is_torn := has_no_year & blocks.is_required).any():
+            raise InputError(
+                f"The pipes {self._names(np.flatnonzero(blocks.of_pipe == is_torn.argmax()))} are "
+                "one block, which is dug once, but their constraints and road works allow no "
+                "year for all of them. Give them the same year."
             )
-        return cls(call, criteria, blocks, fixed, district, shares)
+        causes = {
+            "is longer than max_project_m": np.append(
+                blocks.length_m > self.call.max_project_m, False
+            )[blocks.of_pipe],
+            "has no year that suits all its pipes": np.append(has_no_year, False)[blocks.of_pipe],
+            "is dug for committed work without them": is_beside_committed,
+        }
+        for cause, is_left in causes.items():
+            if is_left.any():
+                names = self._names(np.flatnonzero(is_left))
+                self.call.warn(f"These pipes are in no project, as their block {cause}: {names}.")
 
     def chosen(self, budgets: Floats, score: Floats | None) -> Chosen:
         """The best programme, or with a `score` for each block that of a simple policy."""

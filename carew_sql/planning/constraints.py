@@ -117,7 +117,15 @@ def _commitments(call: Call, criteria: Criteria) -> list[Commitment]:
     is_past = table.complete_floats("year") < criteria.first_year
     table = UserTable(table.role, table.table.filter(~(is_gone & is_past)))
     texts = (table.ids(name).to_pylist() for name in ("method", "project"))
-    return list(zip(criteria.assets.numbers(table), table.floats("year"), *texts, strict=True))
+    rows = list(zip(criteria.assets.numbers(table), table.floats("year"), *texts, strict=True))
+    year_of: dict[str, float] = {}
+    for _, year, _, project in rows:
+        if project and call.project_by is None and year_of.setdefault(project, year) != year:
+            raise InputError(
+                f'The commitments have the project "{project}" in {year_of[project]:g} and in '
+                f"{year:g}, and a project is done in one year. Give each part its own name."
+            )
+    return rows
 
 
 def _paved(
@@ -135,4 +143,6 @@ def _paved(
     calendar = criteria.first_year + np.arange(call.years)[:, None]
     is_closed = (first <= calendar) & (calendar <= last + call.moratorium_years)
     is_closed &= call.moratorium_years > 0
+    for number, year, *_ in committed:  # it will be dug after the plan, and so not in it as well
+        is_closed[:, number] |= year > calendar[-1, 0]
     return np.array([(np.bincount(street_block, own) > 0)[street_block] for own in is_closed])

@@ -153,6 +153,11 @@ class Planner:
         else:
             chosen = self._pipe_by_pipe(policy, budgets)
         pipes = np.flatnonzero(chosen.option != NOT_CHOSEN)
+        if self.connected and not len(pipes) and factor == 1:
+            call.warn(
+                "The programme is empty: no connected run of min_project_m to max_project_m that "
+                "may be done has a benefit and fits annual_budget."
+            )
         pipes = pipes[np.lexsort([chosen.project[pipes], chosen.year[pipes]])]
         rows, years = chosen.option[pipes], chosen.year[pipes]
         _, jobs = np.unique(

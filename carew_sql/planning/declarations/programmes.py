@@ -386,7 +386,9 @@ FUNCTIONS = (
             "break_even_risk_factor": double(
                 "The factor on the risk at which it is as good as waiting."
             ),
-            "break_even_saving_share": double("The saving at which it is as good as waiting."),
+            "break_even_saving_share": double(
+                "The least saving at which it pays; null if none would do."
+            ),
             "economic_year": bigint("The first year from then in which it pays with no saving."),
             "verdict": varchar("What to do, and what would turn that; the same in every row."),
         }

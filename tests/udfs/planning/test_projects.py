@@ -214,3 +214,32 @@ def test_an_appraisal_turns_where_it_says_that_it_will(con):
     assert [appraised(saving + step).is_best["replace"] for step in (-0.01, 0.01)] == [False, True]
     con.execute(f"update pipes set failure_rate_per_km_year = {2.02 * factor}")
     assert appraised(0.1).verdict["wait"].startswith("Do it in 2032, by replace")
+
+
+@pytest.mark.parametrize("policy", ["optimal", "highest_rate_first"])
+def test_a_block_over_the_limit_is_not_added_to_its_neighbour(con, policy, caplog):
+    town(con, 4, 1, length_m=[2500, 100, 150])
+    assert set(plan(con, f"1e7, 1, policy := '{policy}'").pipe_id) == {"10-20", "20-30"}
+    assert "longer than max_project_m: 00-10." in caplog.text
+
+
+def test_many_pipes_that_must_be_done_are_placed_in_whole_projects(con):
+    town(con, 10, 10)
+    con.execute(
+        "create table k as select pipe_id, 'must' as rule from pipes order by "
+        "hash(pipe_id) limit 30"
+    )
+    rows = plan(con, "3e6, 3, constraints := 'k'")
+    assert set(rows.pipe_id[rows.is_required]) == set(con.table("k").df().pipe_id)
+    assert rows.groupby("project").length_m.sum().between(200, 2000).all()
+    assert rows.groupby("year").cost.sum().max() <= 3e6
+
+
+def test_a_block_is_not_dug_before_its_committed_year_or_in_two_years(con):
+    town(con, 3, 1, length_m=250, failure_rate_per_km_year=1, from_x=1, from_y=1, to_x=9, to_y=9)
+    con.execute("create table later as select '00-10' as pipe_id, 2040 as year")
+    assert len(plan(con, "1e6")) == 2 and plan(con, "1e6, commitments := 'later'").empty
+    con.execute("""create table k (pipe_id, rule, year) as
+        values ('00-10', 'must', 2030), ('10-20', 'must', 2031)""")
+    with pytest.raises(duckdb.InvalidInputException, match="are one block, which is dug once"):
+        plan(con, "1e6, constraints := 'k'")

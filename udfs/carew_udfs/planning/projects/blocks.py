@@ -88,6 +88,8 @@ class Blocks:
             fits = (
                 (size[stub] < STUB_M) & (size[host] >= STUB_M) & (years[stub] & years[host]).any(1)
             )
+            districts = _of_longest(block, length_m, district)
+            fits &= districts[stub] == districts[host]
             if not fits.any():
                 break
             stub, host = stub[fits], host[fits]

@@ -86,21 +86,37 @@ class Packing:
         return milp(-objective, optimize.Bounds(0, 1), [rows], max_gap, NODE_LIMIT)
 
     def required(self) -> tuple[Ints, Ints]:
-        """The columns that do the required blocks cheaply and early."""
-        run, year = self.whole_columns()
-        is_needed = (self.runs.members @ self.blocks.is_required > 0)[run]
-        run, year = run[is_needed], year[is_needed]
-        is_covered = self.runs.members[run].sum(axis=0) > 0
-        if (lacking := self.blocks.is_required & ~is_covered).any():
+        """The columns that do the required blocks cheaply and early. A greedy cover is tried first,
+        as the integer programme is slow if many runs overlap."""
+        runs, is_required = self.runs, self.blocks.is_required
+        counts = runs.members @ is_required
+        run, year = np.nonzero(runs.is_allowed & (counts > 0)[:, None])
+        is_long = runs.length_m[run] >= self.rules.min_m
+        if (lacking := is_required & (runs.members[run[is_long]].sum(axis=0) == 0)).any():
             raise Unplaceable(np.flatnonzero(lacking), has_runs=False)
         if not len(run):
             return run, year
-        cost, merit = self.runs.cost[run], self.runs.benefit[run] / self.runs.cost[run]
-        price = cost * (1 - 0.5 * merit / (merit.max() or 1)) * (1 + 0.05 * year)
-        found = self.solved(run, year, -price / self.unit, 0.01)
+        merit = runs.benefit[run] / runs.cost[run]
+        price = runs.cost[run] * (1 - 0.5 * merit / (merit.max() or 1))
+        # Runs that are possible in few years come first, before those years' money is spent.
+        order = np.lexsort([year, price / counts[run], runs.is_allowed[run].sum(axis=1)])
+        schedule, taken = Schedule(self.blocks, self.rules), []
+        for column in order.tolist():
+            if schedule.add(runs, run[column], year[column]):
+                taken.append(column)
+                if (schedule.year[is_required] != FREE).all():
+                    return run[taken], year[taken]
+        kept = np.flatnonzero(is_long)
+        if is_pruned := len(kept) > MOST_EXACT_COLUMNS and len(self.blocks) > SMALL_BLOCK_COUNT:
+            kept = kept[np.argsort(price[kept], kind="stable")]
+            through = runs.members[run[kept]].T.tocsr()[np.flatnonzero(is_required)].tolil().rows
+            each = max(MOST_EXACT_COLUMNS // 3 // len(through), 2 * len(self.rules.budgets))
+            kept = kept[np.unique(np.concatenate([own[:each] for own in through]))]
+        run, year = run[kept], year[kept]
+        found = self.solved(run, year, -runs.cost[run] / self.unit, max_gap=0.2)
         if found.x is None:
-            is_proven = self.is_complete and found.status == INFEASIBLE
-            raise Unplaceable(np.flatnonzero(self.blocks.is_required), True, is_proven)
+            is_proven = self.is_complete and not is_pruned and found.status == INFEASIBLE
+            raise Unplaceable(np.flatnonzero(is_required), True, is_proven)
         return run[found.x > 0.5], year[found.x > 0.5]
 
     def relaxed(self, start: Schedule, max_gap: float) -> tuple[Ints, Ints, float]:
@@ -175,8 +191,8 @@ def best_schedule(blocks: Blocks, rules: Rules, max_gap: float) -> tuple[Schedul
         rounded, years, rest = packing.relaxed(start, max_gap)
         columns = np.append(required[0], rounded), np.append(required[1], years)
         found.append(packing.scheduled(*columns).fill(runs, order))
-        if not len(required[0]):  # else it holds only for this way of doing the required blocks
-            bound = min(bound, rest)
+        if not (is_small and len(required[0])):  # it holds only for this way of doing those
+            bound = min(bound, start.value + rest)
     if len(run) <= MOST_EXACT_COLUMNS or is_small:
         exact = packing.solved(run, year, packing.columns(run, year)[1], 0 if is_small else max_gap)
         if exact.x is not None:

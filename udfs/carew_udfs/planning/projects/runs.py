@@ -41,6 +41,7 @@ class Runs:
         cost = (members @ blocks.cost.T).T + rules.project_cost
         is_allowed = np.array([members @ (~own).astype(float) == 0 for own in blocks.is_allowed])
         is_allowed &= cost[:, :, None] <= rules.budgets + rules.project_cost
+        is_allowed &= (members @ blocks.length_m <= rules.max_m)[:, None]
         benefit, is_new = (members @ blocks.benefit.T).T, np.asarray(is_allowed.any(axis=2))
         for variant in range(1, len(cost)):
             is_same = (cost[:variant] == cost[variant]) & (benefit[:variant] == benefit[variant])
