@@ -9,7 +9,7 @@ with mains as (
             when pipes.diameter_mm < 375 then 275
             when pipes.diameter_mm < 550 then 375
             when pipes.diameter_mm >= 550 then 550
-        end as from_diameter_mm,
+        end::double as from_diameter_mm,
         pipes.length_m / 1000 as km,
         lives.age_years,
         lives.replacement_cost,
