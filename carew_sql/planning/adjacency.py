@@ -52,9 +52,9 @@ def layout_of(call: Call, inventory: Inventory) -> Layout | None:
             f'"{inventory.pipe_ids[int(is_unread.argmax())]}".'
         )
     ends = np.column_stack([given.floats(name)[order] for name in ENDS])
-    ends[~ends[:, :2].any(axis=1) & (np.abs(ends[:, 2:]).sum(axis=1) > 1e5) | ~ends.any(axis=1)] = (
-        np.nan
-    )
+    # Zeros stand for an unknown place: all four, or a start at the origin far from the end.
+    is_far_from_origin = np.abs(ends[:, 2:]).sum(axis=1) > 1e5
+    ends[~ends.any(axis=1) | (~ends[:, :2].any(axis=1) & is_far_from_origin)] = np.nan
     has_line, has_ends = ~shapely.is_missing(lines), np.isfinite(ends).all(axis=1)
     by_model, block = _of_network(call, inventory), np.arange(len(order))
     sources: list[tuple[int, Junctions]] = []

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from carew_udfs.arrays import Bools, Floats, Ints, sum_by
 from carew_udfs.errors import InputError, suggestion
-from carew_udfs.planning.programme import NOT_CHOSEN, Unaffordable
+from carew_udfs.planning.programme import NOT_CHOSEN, Unaffordable, first_names
 from carew_udfs.planning.projects.blocks import Blocks, Options
 from carew_udfs.planning.projects.junctions import components
 from carew_udfs.planning.projects.packing import Unplaceable, best_schedule, schedule_by_score
@@ -143,8 +143,8 @@ class ConnectedPlan:
         return Rules(left.clip(0), by_district.clip(0), weights, *sizes)
 
     def _names(self, pipes: Ints) -> str:
-        shown = ", ".join(self.criteria.assets.inventory.pipe_ids.take(pipes[:5]).to_pylist())
-        return shown + f" and {len(pipes) - 5} more" * (len(pipes) > 5)
+        ids = self.criteria.assets.inventory.pipe_ids
+        return first_names(pipes, lambda own: ids.take(own).to_pylist())
 
     def _conflict(self, error: Unplaceable, rules: Rules) -> InputError:
         names = self._names(np.flatnonzero(np.isin(self.blocks.of_pipe, error.blocks)))

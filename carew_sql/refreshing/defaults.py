@@ -35,7 +35,7 @@ def adjacency_arguments(cleaned: Cleaned) -> Arguments | None:
     return None
 
 
-def plan_arguments(cleaned: Cleaned, config: Config, plan: Plan) -> dict[str, Arguments]:
+def plan_arguments(cleaned: Cleaned, plan: Plan) -> dict[str, Arguments]:
     """By function."""
     worth = given_tables(cleaned, "methods", "repair_costs", "marks")
     worth |= plan.model_dump(include={"first_year", "discount_rate", "min_diameter_mm"})
@@ -84,12 +84,13 @@ def _network_arguments(cleaned: Cleaned, network: Network, function: str) -> Arg
 
 def defaults_of(cleaned: Cleaned, config: Config) -> pa.Table:
     """One row per function and argument, with its value as JSON."""
-    planned, rows = plan_arguments(cleaned, config, config.plan) if config.plan else {}, []
+    planned, rows = plan_arguments(cleaned, config.plan) if config.plan else {}, []
     planned |= long_term_arguments(cleaned, config)
     planned |= grading_arguments(cleaned)
     if config.plan:
+        growth = failure_growth(cleaned)
         for name in ("rehabilitation_criteria", "appraise"):
-            planned[name] |= failure_growth(cleaned)
+            planned[name] |= growth
     for function in PUBLIC.values():
         given = planned.get(function.name, {})
         if config.utilnets and function.name.startswith("utilnets"):

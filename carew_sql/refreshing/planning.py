@@ -29,7 +29,7 @@ class Decisions:
     def plan(self, config: Config) -> None:
         plan = config.plan
         assert plan is not None
-        connection, given = self.cleaned.connection, plan_arguments(self.cleaned, config, plan)
+        connection, given = self.cleaned.connection, plan_arguments(self.cleaned, plan)
         shared, arguments = given["rehabilitation_criteria"], given["programme"]
         arguments = arguments | {"annual_budget": plan.annual_budget}
         is_connected = bool(plan.min_project_m) and plan.project_by is None

@@ -125,13 +125,16 @@ class Candidates:
                 "found a schedule or ruled one out"
             )
         dearest = required[members][np.argsort(-cheapest[members], kind="stable")]
-        shown = ", ".join(self.names(dearest[:5])) + (
-            f" and {len(dearest) - 5} more" if len(dearest) > 5 else ""
-        )
+        shown = first_names(dearest, self.names)
         return Unaffordable(
             f"The pipes that must be done ({shown}) {reason}. Raise annual_budget, or relax the "
             "constraints."
         )
+
+
+def first_names(pipes: Ints, names: Callable[[Ints], Sequence[str]]) -> str:
+    """The first five pipes by name and a count of the rest, for a message."""
+    return ", ".join(names(pipes[:5])) + f" and {len(pipes) - 5} more" * (len(pipes) > 5)
 
 
 def in_order(rank: Ints, problem: Knapsack) -> Choice:
